@@ -4,5 +4,6 @@ States are numbered from 0. A law is a row vector, and each *row* of a transitio
 """
 
 from ._chain import MarkovChain
+from ._network import random_walk
 
-__all__ = ["MarkovChain"]
+__all__ = ["MarkovChain", "random_walk"]
