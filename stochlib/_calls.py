@@ -27,7 +27,7 @@ class Pointwise:
     def __call__(self, x: Samples) -> Array:
         """One number for each row of `x`, none of them NaN."""
         values = self._evaluate(x)
-        if np.isnan(values).any():
+        if np.count_nonzero(np.isnan(values)):  # faster than any() on a few values
             raise ValueError(
                 f"{self.name} returned NaN at x = {x[np.isnan(values).argmax()]}; make it return "
                 "a number there (a log density is -inf outside its support: use np.where)"
@@ -47,13 +47,13 @@ class Pointwise:
                 return np.array([np.nan])
             return np.concatenate([self.probe(x[i : i + 1]) for i in range(len(x))])
 
+    # np.where(x > 0, np.log(x), -np.inf) is right, and should not set off NumPy's warnings.
+    @np.errstate(divide="ignore", invalid="ignore")
     def _evaluate(self, x: Samples) -> Array:
         if len(x) == 0:
             return np.empty(0)
         x = x.copy()  # the function may overwrite its argument
-        # np.where(x > 0, np.log(x), -np.inf) is right, and should not set off NumPy's warnings.
-        with np.errstate(divide="ignore", invalid="ignore"):
-            result = self._batch(x) if self.vectorized else [self.function(point) for point in x]
+        result = self._batch(x) if self.vectorized else [self.function(point) for point in x]
         values = _validate.floats(result, f"the values of {self.name}")
         if values.shape != (len(x),) and not values.size == len(x) == 1:
             hint = f"; {_ONE_AT_A_TIME}" if self.vectorized else ""

@@ -64,6 +64,8 @@ def interval(lower: Any, upper: Any) -> tuple[float, float]:
 
 def floats(values: Any, name: str) -> Array:
     """Real numbers of any shape, as float64. NaN and infinity pass."""
+    if type(values) is np.ndarray and values.dtype == np.float64:  # inner loops come here
+        return values
     try:
         if np.ma.is_masked(values):
             raise TypeError("some are masked")

@@ -84,7 +84,7 @@ class Embedding:
         self.error = math.inf
         while True:
             row = _first_row(table, ring, steps)
-            eigenvalues, self._variance = fft.fftn(row).real.copy(), float(row.flat[0])
+            eigenvalues, self._variance = _spectrum(row), float(row.flat[0])
             error = abs(float(np.minimum(eigenvalues, 0).mean()))
             exact = error <= _TOLERANCE * self._variance
             if exact or error < self.error / 2:  # a small gain is not worth a longer ring
@@ -150,8 +150,7 @@ def _first_ring(shape: tuple[int, ...]) -> list[int]:
 def _first_row(table: OnGrid, ring: list[int], steps: list[float]) -> Array:
     """The covariance of the origin with each point of the ring, going the shorter way round."""
     if len(ring) == 1:
-        half = table(np.arange(ring[0] // 2 + 1, dtype=float) * steps[0])
-        row = np.append(half, half[1 : (ring[0] + 1) // 2][::-1])
+        row = _mirrored(table(np.arange(ring[0] // 2 + 1, dtype=float) * steps[0]), ring[0])
     else:
         lags = [(np.arange(m, dtype=float) + m // 2) % m - m // 2 for m in ring]
         row = table(*(k * h for k, h in zip(lags, steps, strict=True)))
@@ -162,6 +161,16 @@ def _first_row(table: OnGrid, ring: list[int], steps: list[float]) -> Array:
             "exceeds the variance, so check its formula"
         )
     return row
+
+
+def _mirrored(half: Array, size: int) -> Array:
+    return np.append(half, half[1 : (size + 1) // 2][::-1])
+
+
+def _spectrum(row: Array) -> Array:
+    if row.ndim == 1:  # half of the transform will do
+        return _mirrored(fft.rfft(row).real, len(row))
+    return np.array(fft.fftn(row).real)
 
 
 def _check_even(row: Array, lags: list[Array]) -> None:

@@ -33,6 +33,8 @@ def fractional_noise_covariance(lag: ArrayLike, hurst: float) -> Array:
         raise ValueError(f"lag holds {k.max()}; pass finite numbers below 1e150")
     # Each term is at least k^2 times smaller than the last, so these counts give 16 digits.
     cov = long_lags(np.maximum(k, 100), hurst, 4)
+    if k.min(initial=100) >= 100:
+        return cov
     cov[k < 100] = long_lags(np.maximum(k[k < 100], 2), hurst, 27)
     near, p = k < 2, 2 * hurst
     cov[near] = ((k[near] + 1) ** p - 2 * k[near] ** p + np.abs(k[near] - 1) ** p) / 2

@@ -38,7 +38,7 @@ class Target:
         if probing:
             return self._checked.probe(self.shaped(x))
         values = self._checked(self.shaped(x))
-        if (values == np.inf).any():
+        if np.count_nonzero(values == np.inf):
             raise ValueError(
                 f"log_density is +inf at x = {self.shaped(x)[values.argmax()]}, which a chain "
                 "could never leave; avoid the overflow, or return -inf at a pole of the density"

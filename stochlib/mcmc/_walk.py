@@ -1,6 +1,6 @@
 """Random-walk Metropolis."""
 
-from contextlib import suppress
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -16,20 +16,24 @@ from ._tuning import MOST_CORRELATED, Tuned, optional_step
 _FEW = 64  # chains; more than these are moved together even if the density takes one state
 
 
-def walk(
-    log_density: Function, x: Any, log_p: float, jumps: Any, log_u: Any, path: Any
-) -> tuple[float, int]:
-    """Fill `path` with one chain's states, given its jumps and the logs of its uniforms."""
+def walk(log_density: Function, x0: Any, log_ps: Any, jumps: Any, log_us: Any, paths: Any) -> int:
+    """Fill in each chain's path, given its jumps and the logs of its uniforms, and count the moves.
+
+    The count is -1 if the density is NaN or +inf somewhere.
+    """
     accepted = 0
-    for i in range(len(jumps)):
-        log_p_new = log_density(x + jumps[i])
-        if not log_p_new < np.inf:  # NaN or +inf
-            return np.nan, accepted
-        if log_u[i] < log_p_new - log_p:
-            x, log_p = x + jumps[i], log_p_new
-            accepted += 1
-        path[i] = x  # after a rejection too
-    return log_p, accepted
+    for c in range(len(x0)):
+        x, log_p, log_u, path = x0[c], log_ps[c], log_us[c], paths[c]
+        for i, jump in enumerate(jumps[c]):
+            log_p_new = log_density(x + jump)
+            if not log_p_new < np.inf:
+                return -1
+            if log_u[i] < log_p_new - log_p:
+                x, log_p = x + jump, log_p_new  # added again, as the density may overwrite it
+                accepted += 1
+            path[i] = x  # after a rejection too
+        log_ps[c] = log_p
+    return accepted
 
 
 class RandomWalk(Tuned):
@@ -89,7 +93,8 @@ class RandomWalk(Tuned):
 
     def _jumps(self, shape: tuple[int, ...], now: State, rng: Generator) -> Samples:
         noise = rng.uniform(-1, 1, shape) if self._uniform else rng.standard_normal(shape)
-        jumps = self._size * self._colour(noise)
+        jumps = self._colour(noise)
+        jumps *= self._size
         return np.rint(jumps).astype(now.x.dtype) if now.x.dtype.kind == "i" else jumps
 
     def _move(self, now: State, rng: Generator) -> State:
@@ -100,50 +105,51 @@ class RandomWalk(Tuned):
         """The same steps with their noise drawn ahead, which is several times faster."""
         chains, d = now.x.shape
         jumps, log_u = self._jumps((chains, n, d), now, rng), log_uniform((chains, n), rng)
-        if now.target.function is not None and not now.target.vectorized and chains <= _FEW:
-            with suppress(_BadValue):  # the checked route below meets it again, and explains it
-                return self._one_by_one(now, jumps, log_u)
-        path, x, log_p = np.empty_like(jumps), now.x.copy(), now.log_p.copy()
-        accepted = np.empty((n, chains), dtype=bool)
-        for i in range(n):
-            y = x + jumps[:, i]
-            log_p_new = now.target(y)
-            np.less(log_u[:, i], log_p_new - log_p, out=accepted[i])
-            np.copyto(x, y, where=accepted[i, :, None])
-            np.copyto(log_p, log_p_new, where=accepted[i])
-            path[:, i] = x
-        self._count(np.count_nonzero(accepted), accepted.size)
-        return State(now.target, x, {"log_p": log_p}), path
-
-    def _one_by_one(self, now: State, jumps: Samples, log_u: Array) -> tuple[State, Samples]:
-        function, shaped = now.target.function, now.target.shaped
-        path, log_p, accepted = np.empty_like(jumps), now.log_p.copy(), 0
-        loop = _loop_for(function, now)
-        for c, x in enumerate(now.shaped):
-            try:
-                log_p[c], moves = loop(
-                    function, x, log_p[c], shaped(jumps[c]), log_u[c], shaped(path[c])
-                )
-            except TypeError:
-                raise _BadValue from None
-            if np.isnan(log_p[c]):
-                raise _BadValue
-            accepted += moves
+        path, log_p = np.empty_like(jumps), now.log_p.copy()
+        accepted = _one_by_one(now, log_p, jumps, log_u, path)
+        if accepted < 0:  # after a bad value too, which the checked calls meet again and explain
+            log_p = now.log_p.copy()
+            accepted = _together(now, log_p, jumps, log_u, path)
         self._count(accepted, log_u.size)
         return State(now.target, path[:, -1].copy(), {"log_p": log_p}), path
 
 
-class _BadValue(Exception):
-    """The density returned something other than a number below +inf."""
+def _together(now: State, log_p: Array, jumps: Samples, log_u: Array, path: Samples) -> int:
+    """The steps of `walk`, for all the chains at once."""
+    x, accepted = now.x.copy(), np.empty(log_u.T.shape, dtype=bool)
+    steps = zip(jumps.swapaxes(0, 1), log_u.T, accepted, path.swapaxes(0, 1), strict=True)
+    for jump, threshold, moved, stored in steps:
+        y = x + jump
+        log_p_new = now.target(y)
+        np.less(threshold, log_p_new - log_p, moved)
+        np.copyto(x, y, where=moved[:, None])
+        np.copyto(log_p, log_p_new, where=moved)
+        stored[...] = x
+    return int(np.count_nonzero(accepted))
 
 
-def _loop_for(function: Any, now: State) -> Function:
-    """`walk`, compiled if the density is."""
-    if not _compiled.is_compiled(function) or (numba := _compiled.numba()) is None:
+def _one_by_one(now: State, log_p: Array, jumps: Samples, log_u: Array, path: Samples) -> int:
+    """Run `walk` if it suits the density, and return its count; otherwise -1."""
+    function, x = now.target.function, np.ascontiguousarray(now.shaped)
+    if function is None or now.target.vectorized or len(x) > _FEW:
+        return -1
+    shape = (*log_u.shape, *now.target.shape)
+    loop = _loop_for(function, x.dtype, x.ndim) if _compiled.is_compiled(function) else walk
+    try:
+        return int(loop(function, x, log_p, jumps.reshape(shape), log_u, path.reshape(shape)))
+    except TypeError:
+        return -1
+
+
+@lru_cache(maxsize=8)
+def _loop_for(function: Any, dtype: np.dtype[Any], ndim: int) -> Function:
+    """`walk`, compiled for a compiled density and for starts of this type."""
+    if (numba := _compiled.numba()) is None:
         return walk
-    real, state, states = numba.float64, numba.typeof(now.shaped[0]), numba.typeof(now.shaped)
-    density = real(state)
+    real, starts = numba.float64, np.empty((2,) * ndim, dtype)
+    density, paths = real(numba.typeof(starts[0])), numba.typeof(np.stack([starts, starts]))
     if density not in function.nopython_signatures:  # it has defaults, or returns another type
         return _compiled.compiled(walk) if function.nopython_signatures else walk
-    types = (numba.types.FunctionType(density), state, real, states, real[::1], states)
+    kind = numba.types.FunctionType(density)
+    types = (kind, numba.typeof(starts), real[::1], paths, real[:, ::1], paths)
     return _compiled.compiled(walk, signature=types)

@@ -25,13 +25,22 @@ def wait(rate: float, rng: Generator) -> float:
 
 
 @lean
-def pick(weights: Array, u: float) -> int:
-    """The first index at which the running total passes `u`. It never has weight 0."""
+def accumulate(weights: Array, running: Array) -> float:
+    """Fill in the running totals of the weights, and return the last."""
+    total = 0.0
     for j in range(len(weights)):
-        u -= weights[j]
-        if u < 0:
-            return j
-    return int(np.argmax(weights))  # only rounding gets here
+        total += weights[j]
+        running[j] = total
+    return total
+
+
+@lean
+def pick(running: Array, level: float) -> int:
+    """The first index at which the running total reaches a positive level. Its weight is not 0."""
+    j = 0
+    while running[j] < level:
+        j += 1
+    return j
 
 
 def first_reaction(
@@ -54,13 +63,14 @@ def first_reaction(
 def direct(
     net: Tables, x: Array, t: float, until: float, most: int, rng: Generator
 ) -> tuple[float, int]:
-    a = propensities(net, x)
+    a, running = propensities(net, x), np.empty(len(net.rate))
     for count in range(most):
-        total = a.sum()
+        u = 1 - rng.random()  # in (0, 1]
+        total = accumulate(a, running)
         t += wait(total, rng)
         if t > until:
             return until, count
-        j = pick(a, total * rng.random())
+        j = pick(running, u * total)
         if fire(net, j, x):
             return t, count + 1
         for i in range(net.affected_at[j], net.affected_at[j + 1]):
@@ -117,19 +127,19 @@ def composition_rejection(
     # Group 0 has the idle reactions, and the others are opened as they are needed.
     members, place, group = np.arange(len(a)), np.arange(len(a)), np.zeros(len(a), np.int64)
     edge, bound = np.full(_EXPONENTS, len(a)), np.zeros(_EXPONENTS)
-    mass, of_exponent = np.zeros(_EXPONENTS), np.zeros(_EXPONENTS, np.int64)
+    running, of_exponent = np.zeros(_EXPONENTS), np.zeros(_EXPONENTS, np.int64)
     edge[0], groups, count = 0, 1, 0
     for k in range(len(a)):
         groups = regroup(k, a[k], groups, of_exponent, bound, group, edge, members, place)
     while count < most:
         total = 0.0
         for g in range(groups):
-            mass[g] = bound[g] * (edge[g + 1] - edge[g])
-            total += mass[g]
+            total += bound[g] * (edge[g + 1] - edge[g])
+            running[g] = total
         t += wait(total, rng)
         if t > until:
             return until, count
-        g = pick(mass, total * rng.random())
+        g = pick(running, (1 - rng.random()) * total)
         j = members[edge[g] + int(rng.random() * (edge[g + 1] - edge[g]))]
         if rng.random() * bound[g] < a[j]:  # a rejection only lets the time pass
             count += 1
@@ -189,4 +199,4 @@ def one_by_one(method: Method) -> Function:
                 for i in range(net.flags):
                     out[path, row[k], i] = x[i]
 
-    return compiled(fill, method, wait, pick, reschedule, regroup, *HELPERS)
+    return compiled(fill, method, wait, accumulate, pick, reschedule, regroup, *HELPERS)

@@ -62,8 +62,8 @@ class Layout:
         tokens = [self._encode(token) for formula in formulas for token in formula]
         links = self._links()
         self.tables = m.Tables(
-            rate, factors[0], factors[1], shift, *self._padded(one),
-            _indices(links.indptr), _indices(links.indices),
+            rate, _unsigned(factors[0]), _unsigned(factors[1]), shift, *self._padded(one),
+            _unsigned(links.indptr), _unsigned(links.indices),
             _indices([0, *accumulate(map(len, formulas))]),
             _indices([op for op, _ in tokens]), np.array([value for _, value in tokens]),
             _indices(triggers), _indices(targets),
@@ -148,7 +148,7 @@ class Layout:
         used = np.arange(sizes.max()) < sizes[:, None]
         changed, change = np.full(used.shape, one), np.zeros(used.shape)
         changed[used], change[used] = self.change.indices, self.change.data
-        return changed, change
+        return _unsigned(changed), change
 
     def _links(self) -> Any:
         """The dependency graph: whose propensities can change when each reaction fires."""
@@ -176,6 +176,11 @@ def _depth(op: int, a: int, b: int = 0) -> int:
 
 def _indices(values: Any) -> Indices:
     return np.array(values, dtype=np.int64)
+
+
+def _unsigned(values: Any) -> Any:
+    """Indices for the inner loop, so that compiled code need not allow for negative ones."""
+    return np.array(values, dtype=np.uint32)
 
 
 def _few_enough(links: float) -> None:

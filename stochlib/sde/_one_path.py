@@ -1,5 +1,6 @@
 """Euler's method along one path at a time, for functions that take one state."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -49,9 +50,14 @@ def _loop_for(functions: list[Any], state: Shape) -> Function:
     """`euler_path`, compiled if both functions are, and both return a whole state."""
     if not all(map(_compiled.is_compiled, functions)) or (numba := _compiled.numba()) is None:
         return euler_path
+    return _compiled_for(numba, *functions, bool(state))
+
+
+@lru_cache(maxsize=8)
+def _compiled_for(numba: Any, drift: Any, diffusion: Any, is_vector: bool) -> Function:
     real, row = numba.float64, numba.float64[::1]
-    one, many = (row, numba.float64[:, ::1]) if state else (real, row)
-    if any(one(real, one) not in f.nopython_signatures for f in functions):
+    one, many = (row, numba.float64[:, ::1]) if is_vector else (real, row)
+    if any(one(real, one) not in f.nopython_signatures for f in (drift, diffusion)):
         return euler_path
     function = numba.types.FunctionType(one(real, one))
     return _compiled.compiled(euler_path, signature=(function, function, one, row, many, many))

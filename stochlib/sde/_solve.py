@@ -176,6 +176,8 @@ def make_grid(t0: float, times: Array, step: float) -> tuple[Array, Indices]:
     if counts.sum() > _MOST_STEPS:
         raise ValueError(f"step={step:g} makes over {_MOST_STEPS:,} steps; take a longer one")
     at = np.cumsum(counts.astype(np.int64))
+    if counts[1:].min(initial=1) == counts.max() == 1:  # every step is stored
+        return corners[int(counts[0] == 0) :], at
     grid = np.interp(np.arange(at[-1] + 1), np.append(0, at), corners)
     grid[at] = times
     if (np.diff(grid) <= 0).any():
