@@ -65,10 +65,20 @@ def errors(rng):
     print(f"Heston at rmse 0.0003: {run}, against 0.161922 by Fourier inversion")
 
 
+def euler_moments(n_steps):
+    """The mean and variance of the call under Euler's scheme, by convolving the log steps."""
+    h, logs = 1 / n_steps, np.fft.fftfreq(2**14, 1 / 16)
+    masses = stats.norm.pdf(np.exp(logs), 1 + 0.05 * h, 0.2 * np.sqrt(h)) * np.exp(logs)
+    law = np.fft.irfft(np.fft.rfft(masses / masses.sum()) ** n_steps)
+    payoffs = call(100 * np.exp(logs))
+    return law @ payoffs, law @ payoffs**2 - (law @ payoffs) ** 2
+
+
 def costs(rng):
-    """One level needs the finest step of the Euler run, and paths to match its standard error."""
+    """One level is given its best number of steps, from its exact bias and variance."""
     targets, found = 0.1 / 2.0 ** np.arange(6), {"euler": [], "milstein": [], "one level": []}
-    variance = np.var(call(SHARE.law(100, 1).rvs(10**6, random_state=rng)))
+    counts = np.arange(1, 200)
+    means, variances = np.transpose([euler_moments(count) for count in counts])
     for rmse in targets:
         for method in ("milstein", "euler"):
             runs = [
@@ -76,8 +86,8 @@ def costs(rng):
                 for _ in range(3)
             ]
             found[method].append(stats.gmean([run.cost for run in runs]))
-        step = stats.gmean([run.levels[-1].step for run in runs])
-        found["one level"].append(2 * variance / rmse**2 / step)
+        work = counts * variances / (rmse**2 - (means - black_scholes(100)) ** 2)
+        found["one level"].append(work[work > 0].min())
     print(f"The slope of log cost against log rmse, from {targets[0]} to {targets[-1]}")
     for name, cost in found.items():
         slope = np.polyfit(np.log(targets), np.log(cost), 1)[0]
