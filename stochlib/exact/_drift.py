@@ -99,8 +99,8 @@ class Drift:
             upper = self.lower + np.broadcast_to(rate, len(x))[i]
             raise ValueError(
                 f"(drift^2 + drift') / 2 is {excess[i] + self.lower:.10g} at x = "
-                f"{x[i].reshape(self.shape)}, outside the bounds ({self.lower:.10g}, {upper:.10g})"
-                ", so the result would be biased; widen them. The upper one may be np.inf"
+                f"{x[i].reshape(self.shape).round(6)}, outside the bounds ({self.lower:.10g}, "
+                f"{upper:.10g}), so the result would be biased; widen them (np.inf may be the upper)"
             )
         return np.asarray(excess)
 

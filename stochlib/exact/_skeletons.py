@@ -36,8 +36,8 @@ class Skeletons:
         return Paths(self.times[rows].copy(), self.values[None, rows].copy())
 
     def __repr__(self) -> str:
-        each = len(self.path) / len(self)
-        return f"Skeletons({len(self):,} paths to time {self.times[-1]:g}, {each:,.1f} points each)"
+        paths = f"{len(self):,} path{'s' * (len(self) != 1)}"
+        return f"Skeletons({paths} to time {self.times[-1]:g}, with {len(self.path):,} points)"
 
     def at(self, times: ArrayLike) -> Paths:
         """The paths at `times`. New points join the skeletons, so later answers agree with this."""
