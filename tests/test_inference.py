@@ -1,0 +1,231 @@
+"""Estimates for diffusions, against closed forms, SciPy's optimizer and quadrature."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, stats
+
+from stochlib import ReliabilityWarning, checks, diagnostics, inference, sde
+from stochlib.inference._bridges import Bridges
+from stochlib.inference._input import Model
+
+TIMES = np.array([0, 0.3, 1.4, 1.6, 2.5, 3.7, 4.0, 4.9])
+VALUES = np.array([1.9, 1.1, 0.4, 0.7, 1.3, 0.5, 0.8, 1.5])
+
+
+def pull(x, theta):
+    return -theta[0] * x
+
+
+def level(x, theta):
+    return np.exp(theta[1])
+
+
+def observe(model, x0, times, n, rng):
+    return sde.solve(model, x0, times, n, step=1e9, method="exact", rng=rng).values
+
+
+def test_quadratic_variation_covers_on_uneven_times(rng):
+    t = np.cumsum(rng.uniform(0.0001, 0.003, 200))
+    paths = observe(sde.OrnsteinUhlenbeck(2, volatility=3), 1, t, 1000, rng)
+    checks.honest_error([inference.volatility(t, x) for x in paths], 3)
+
+
+def test_errors_in_the_values_are_noticed(rng):
+    with pytest.warns(ReliabilityWarning, match="correlation -0"):
+        inference.volatility(np.arange(2000), rng.normal(size=2000))
+
+
+def test_a_linear_drift_has_the_closed_form(rng):
+    t = np.linspace(0, 20, 2001)
+    well = sde.SDE(lambda t, x: x - x**3, 1, vectorized=True)
+    path = sde.solve(well, 0, t, 1, step=0.01, rng=rng).values[0]
+    run = inference.fit(lambda x, p: p[0] * x - p[1] * x**3, 1, t, path, [0, 0])
+    m2, m4, m6 = (0.01 * np.sum(path[:-1] ** k) for k in (2, 4, 6))
+    b1, b3 = (path[:-1] ** k @ np.diff(path) for k in (1, 3))
+    d = m2 * m6 - m4**2
+    assert np.allclose(run.value, [(b1 * m6 - b3 * m4) / d, (b1 * m4 - b3 * m2) / d])
+    assert np.allclose(run.cov, np.array([[m6, m4], [m4, m2]]) / d)
+
+
+def test_a_nonlinear_fit_agrees_with_scipy(rng):
+    t = np.cumsum(rng.uniform(0.002, 0.02, 1000))
+    x = observe(sde.SquareRoot(2, 3, 1), 3, t, 1, rng)[0]
+    model = lambda x, p: p[0] * (p[1] - x), lambda x, p: p[2] * x ** p[3]
+
+    def loss(p):
+        mean, sd = (f(x[:-1], p) * np.diff(t) ** k for f, k in zip(model, (1, 0.5), strict=True))
+        return -stats.norm.logpdf(np.diff(x), mean, sd).sum()
+
+    run = inference.fit(*model, t, x, [1, 1, 0.1, 0])
+    best = optimize.minimize(loss, [2, 3, 1, 0.5])
+    assert np.allclose((run.value - best.x) / run.stderr, 0, atol=0.01)
+    assert run.log_likelihood == pytest.approx(-best.fun)
+
+
+@given(st.floats(-6, 6), st.floats(-4, 4))
+def test_a_fit_does_not_depend_on_the_units(log_length, log_time):
+    t = np.linspace(0, 5, 201)
+    x = np.random.default_rng(0).normal(0, 0.1, 201).cumsum()
+    length, time = 10**log_length, 10**log_time
+    base, other = (
+        inference.fit(pull, lambda x, p: p[1], t * k, x * c, [1, 1])
+        for k, c in ((1, 1), (time, length))
+    )
+    units = np.array([1 / time, length / np.sqrt(time)])
+    assert np.allclose(other.value / units, base.value, atol=1e-3 * base.stderr)
+    assert np.allclose(other.stderr / units, base.stderr, rtol=1e-3)
+
+
+def test_standard_errors_cover_and_the_sandwich_allows_for_heavy_tails(rng):
+    t, kicks = 0.01 * np.arange(1001), rng.laplace(0, 0.1 / np.sqrt(2), (600, 1001))
+    fits = {
+        robust: [
+            inference.fit(lambda x, p: p[0], level, t, x, [0, 0], robust=robust)
+            for x in (kicks + 0.02).cumsum(axis=1)
+        ]
+        for robust in (False, True)
+    }
+
+    def intervals(robust, i):
+        return [np.array(run.interval())[:, i] for run in fits[robust]]
+
+    checks.covers(intervals(False, 0), 2)
+    checks.covers(intervals(True, 1), 0)
+    with checks.fails():
+        checks.covers(intervals(False, 1), 0)
+
+
+def test_long_gaps_bias_the_rate_and_the_fit_says_so(rng):
+    t, x = 0.5 * np.arange(20_000), np.zeros(20_000)
+    for k, kick in enumerate(rng.normal(0, np.sqrt(-np.expm1(-2) / 4), len(x) - 1)):
+        x[k + 1] = x[k] / np.e + kick
+    with pytest.warns(ReliabilityWarning, match="gaps are long"):
+        run = inference.fit(lambda x, rate: -rate * x, 1, t, x, 1.0)
+    checks.agrees(run, 2 * (1 - np.exp(-1)), max_stderr=0.03)
+    assert run.bias == pytest.approx(-(run.value**2) * 0.5 / 2, rel=1e-4)
+
+
+def test_the_bias_of_a_volatility_is_that_of_the_lognormal_law(rng):
+    t = 0.01 * np.arange(300)
+    x = observe(sde.GeometricBrownian(0.3, 0.5), 1, t, 1, rng)[0]
+    run = inference.fit(lambda x, p: p[0] * x, lambda x, p: p[1] * x, t, x, [0, 1])
+    r, s = run.value
+    seen = np.expm1(0.01 * r) / 0.01, np.exp(0.01 * r) * np.sqrt(np.expm1(0.01 * s**2) / 0.01)
+    assert np.allclose(run.bias, seen - run.value, rtol=0.02, atol=2e-5)
+
+
+@given(st.integers(1, 6), st.sampled_from([0, 0.3]), st.floats(0.2, 2))
+def test_a_path_and_its_noise_determine_each_other(substeps, growth, s):
+    def diffusion(x, theta):
+        return theta[1] * (1 + growth * x**2) if growth else theta[1]
+
+    bridges = Bridges(Model(pull, diffusion, [1, 1], VALUES), TIMES, VALUES, substeps, 2)
+    theta, z = np.array([[1, s], [2, 0.5]]), np.random.default_rng(0).uniform(-1, 1, bridges.shape)
+    filled = bridges.from_noise(theta, z)
+    again = bridges.from_path(theta, filled.x)
+    assert np.allclose(again.z, z) and np.allclose(again.log_weights, filled.log_weights)
+    assert np.allclose(filled.x[0], VALUES[:-1]) and np.allclose(filled.x[-1], VALUES[1:])
+
+
+def normal_log_likelihood(rate, s, m):
+    """Of m Euler steps of an Ornstein-Uhlenbeck process across each gap."""
+    h, total = np.diff(TIMES) / m, 0
+    for step, x, y in zip(h, VALUES[:-1], VALUES[1:], strict=True):
+        keep = 1 - rate * step
+        variance = s**2 * step * sum(keep ** (2 * j) for j in range(m))
+        total = total + stats.norm.logpdf(y, keep**m * x, np.sqrt(variance))
+    return total
+
+
+def assert_matches(run, grid, log_density):
+    masses = np.exp(log_density - log_density.max())
+    for power in (1, 2):
+        truth = [np.average(axis**power, weights=masses) for axis in grid]
+        draws = run.draws.reshape(*run.draws.shape[:2], -1)
+        checks.agrees(diagnostics.estimate(draws**power), truth, max_stderr=0.05)
+
+
+@pytest.mark.parametrize("method", ["centered", "non-centered"])
+def test_augmentation_matches_quadrature_on_uneven_times(method, rng):
+    def log_prior(theta):
+        return -2 * theta[1] ** 2 if 0 < theta[0] < 1.5 else -np.inf
+
+    options = {"log_prior": log_prior, "substeps": 3, "method": method, "check": False}
+    run = inference.augment(
+        pull, level, TIMES, VALUES, [1, 0], 1500, warmup=500, chains=8, rng=rng, **options
+    )
+    rate, log_s = grid = np.meshgrid(np.arange(0.005, 1.5, 0.01), np.linspace(-2, 2, 101))
+    assert_matches(run, grid, normal_log_likelihood(rate, np.exp(log_s), 3) - 2 * log_s**2)
+    assert np.allclose(run.paths.values[:, ::3], VALUES)
+    assert np.allclose(run.paths.times[::3], TIMES)
+
+
+@pytest.mark.parametrize("method", ["centered", "non-centered"])
+def test_augmentation_with_a_varying_diffusion_matches_quadrature(method, rng):
+    """The missing midpoint is integrated out, over the half-line where the root exists."""
+    log_s, middle = np.linspace(-2, 2, 101), np.linspace(0, 3, 1000)[1:, None]
+    total = -2 * log_s**2
+    for h, x, y in zip(np.diff(TIMES) / 2, VALUES[:-1], VALUES[1:], strict=True):
+        first, second = (
+            stats.norm.pdf(b, a + (1 - a) * h, np.exp(log_s) * np.sqrt(a * h))
+            for a, b in ((x, middle**2), (middle**2, y))
+        )
+        total += np.log(np.sum(first * second * middle, axis=0))
+    model = lambda x, p: 1 - x, lambda x, p: np.exp(p) * np.sqrt(x)
+    options = {"log_prior": lambda p: -2 * p**2, "substeps": 2, "method": method, "check": False}
+    run = inference.augment(*model, TIMES, VALUES, 0.0, 2000, warmup=300, rng=rng, **options)
+    assert_matches(run, [log_s], total)
+
+
+def test_only_the_non_centered_form_mixes_on_a_fine_grid(rng):
+    options = {"log_prior": lambda p: -(p**2) / 2, "substeps": 64, "warmup": 300, "check": False}
+    model = lambda x, p: -x, lambda x, p: np.exp(p)
+    jumps = [
+        np.mean(np.diff(run.draws) ** 2)
+        for method in ("centered", "non-centered")
+        for run in [
+            inference.augment(*model, TIMES, VALUES, 0.0, 500, method=method, rng=rng, **options)
+        ]
+    ]
+    assert jumps[1] > 20 * jumps[0]  # it is about 64 times, with an error of a tenth
+
+
+def test_a_gap_whose_path_sticks_is_reported(rng):
+    options = {"log_prior": lambda p: -(p**2), "substeps": 32, "warmup": 400, "rng": rng}
+    with pytest.warns(ReliabilityWarning, match=r"bridges after values\[1\]"):
+        inference.augment(lambda x, p: -x, 1, [0, 1, 31], [0, 6, 6], 0.0, 300, **options)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"values": VALUES[1:]}, "one value for each time"),
+        ({"values": np.where(VALUES > 1.8, np.nan, VALUES)}, "finite number"),
+        ({"times": TIMES[::-1]}, "sort them"),
+        ({"diffusion": lambda x, p: p[1]}, "above 0"),
+        ({"drift": lambda x, p: p[0] * (x.mean() - x)}, "its own point only"),
+        ({"drift": lambda x, p: p}, "a number for each"),
+        ({"drift": lambda x, p: (p[0] + p[1]) * x, "diffusion": 1}, "tell the parameters apart"),
+    ],
+)
+def test_bad_input_to_a_fit_is_explained(changes, message):
+    arguments = {"drift": pull, "diffusion": level, "times": TIMES, "values": VALUES}
+    with pytest.raises(ValueError, match=message):
+        inference.fit(**arguments | changes, theta0=[1, 0])
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"substeps": 0}, "at least 1"),
+        ({"method": "gibbs"}, "choose one of"),
+        ({"log_prior": lambda p: -np.inf}, "your log_prior"),
+        ({"diffusion": lambda x, p: np.sqrt(abs(x - 1.6) - 0.05)}, "undefined between"),
+    ],
+)
+def test_bad_input_to_augmentation_is_explained(changes, message):
+    arguments = {"drift": pull, "diffusion": level, "log_prior": lambda p: -p @ p, "substeps": 8}
+    with pytest.raises(ValueError, match=message):
+        inference.augment(**arguments | changes, times=TIMES, values=VALUES, theta0=[1, 0], n=10)
