@@ -100,7 +100,7 @@ class Drift:
             raise ValueError(
                 f"(drift^2 + drift') / 2 is {excess[i] + self.lower:.10g} at x = "
                 f"{x[i].reshape(self.shape).round(6)}, outside the bounds ({self.lower:.10g}, "
-                f"{upper:.10g}), so the result would be biased; widen them (np.inf may be the upper)"
+                f"{upper:.10g}), so the result would be biased; widen them, to np.inf if need be"
             )
         return np.asarray(excess)
 
