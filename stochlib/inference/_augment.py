@@ -1,5 +1,6 @@
 """Bayesian data augmentation: a chain on the parameters and on the path between observations."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -134,7 +135,9 @@ def augment(
         error.add_note("Here log_density is your log_prior, and x is theta0.")
         raise
     sweep = Sweep(Bridges(model, t, x, substeps, chains), now.x, centered)
-    run = drive(now, sweep, n, warmup, 1, None, names, check, progress, generator(rng))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "this run is slow")  # its advice is about mcmc.sample
+        run = drive(now, sweep, n, warmup, 1, None, names, check, progress, generator(rng))
     grid = np.append(np.linspace(t[:-1], t[1:], substeps, endpoint=False).T, t[-1])
     points = run.kernel.filled.x[:-1].transpose(1, 2, 0).reshape(chains, -1)
     paths = Paths(grid, np.column_stack([points, np.full(chains, x[-1])]))
