@@ -45,10 +45,12 @@ def errors(rng):
     cdf, on_paths = stats.norm.cdf, {"method": "milstein", "path": True}
     lowest = black_scholes(100) + 40 * (DISCOUNT * cdf(0.15) - cdf(-0.35))
     survives = black_scholes(100) - 0.85**1.5 * black_scholes(85**2 / 100)
+    far = SHARE.law(100, 1).sf(165)
     cases = {
         "call, Euler": (SHARE, 100, call, black_scholes(100), 0.05, {}),
         "call, Milstein": (SHARE, 100, call, black_scholes(100), 0.05, {"method": "milstein"}),
         "digital, Euler": (SHARE, 100, lambda x: x > 100, cdf(0.15), 0.003, {}),
+        "far digital, Euler": (SHARE, 100, lambda x: x > 165, far, 0.0007, {}),
         "lookback, Milstein": (SHARE, 100, lookback, lowest, 0.05, on_paths),
         "knock-out, Milstein": (SHARE, 100, knock_out, survives, 0.05, on_paths),
         "Heston, Euler": (HESTON, [0, 0.16], heston_call, 0.161922, 0.002, {}),

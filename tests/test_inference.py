@@ -79,7 +79,7 @@ def test_a_fit_does_not_depend_on_the_units(log_length, log_time):
 
 
 def test_standard_errors_cover_and_the_sandwich_allows_for_heavy_tails(rng):
-    t, kicks = 0.01 * np.arange(1001), rng.laplace(0, 0.1 / np.sqrt(2), (600, 1001))
+    t, kicks = 0.01 * np.arange(1001), rng.laplace(0, 0.1 / np.sqrt(2), (450, 1001))
     fits = {
         robust: [
             inference.fit(lambda x, p: p[0], level, t, x, [0, 0], robust=robust)

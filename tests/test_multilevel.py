@@ -173,6 +173,12 @@ def test_the_first_level_is_stable(rng):
     assert_near(run, 1 / 20, 0.001)
 
 
+def test_a_level_on_which_no_pair_has_yet_differed_is_sampled_further(rng):
+    run = multilevel.estimate(FREE, 0, 1, lambda x: x > 0, rmse=0.002, rng=rng)
+    assert run.levels[1].variance == 0
+    assert run.levels[1].n > 3000  # it began with 1,000
+
+
 def test_an_executor_changes_nothing():
     with ThreadPoolExecutor(2) as pool:
         alone, shared = (
@@ -195,6 +201,7 @@ def test_numbers_not_to_be_trusted_say_so(rng):
     ("options", "message"),
     [
         ({"rmse": 0}, "above 0"),
+        ({"payoff": lambda x: max(x, 0)}, "write it for a whole array"),
         ({"method": "weak-euler"}, "follows no Brownian path"),
         ({"path": True, "payoff": lambda p: p.values}, "one number for each path"),
         ({"path": True, "payoff": lambda p: p.maximum() * p.minimum()}, "several of the extremes"),

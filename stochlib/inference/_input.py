@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .. import _validate
 from .._calls import Pointwise
 from .._typing import Array, Function
+from ..sde._payoff import always_batched
 
 
 def series(times: ArrayLike, values: ArrayLike) -> tuple[Array, Array]:
@@ -68,4 +69,5 @@ class Coefficient:
         return values.reshape(x.shape) if values.ndim else values
 
     def spot_check(self, x: Array, theta: Array) -> None:
-        Pointwise(lambda x: self(x, theta) + 0 * x, self.name, vectorized=True)(x)
+        with always_batched():
+            Pointwise(lambda x: self(x, theta) + 0 * x, self.name, vectorized=True)(x)

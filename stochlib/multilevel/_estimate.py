@@ -21,6 +21,7 @@ from ._pairs import coupled, draw_pairs, single
 
 _FIRST_LEVELS = 4  # three corrections: two could both be small by an accident of sign
 _PILOT, _LEAST = 2000, 100  # samples with which the first level begins, and any level
+_FEW = 20  # pairs that differ at all
 _MOST_FIRST_STEPS, _MOST_STEPS = 2**12, 2**17
 
 
@@ -220,8 +221,13 @@ class Ladder:
         return tuple(found)
 
     def variances(self) -> Array:
-        """A small sample may miss the rare pairs that differ, so a sudden fall is not believed."""
+        """A small sample may miss the rare pairs that differ, so a low variance is doubted."""
         variances = np.array([level.variance for level in self.levels()])
+        seen = [summary.extremes for summary in self.summaries]
+        jump = max(np.abs(values).max() for values in seen[1:]) or np.ptp(seen[0])
+        for level, summary in enumerate(self.summaries[1:], 1):
+            if np.count_nonzero(seen[level]) < _FEW:  # allow for three more than were found
+                variances[level] += 3 * jump**2 / summary.n
         fall = self._fall(variances, 3)
         for level in range(2, len(variances)):
             variances[level] = max(variances[level], variances[level - 1] / fall / 2)

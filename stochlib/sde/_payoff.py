@@ -1,12 +1,14 @@
 """A batch of paths that is stepped by its caller, and the payoff that it earns."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validate
-from .._calls import Pointwise
+from .._calls import _ONE_AT_A_TIME, Pointwise
 from .._typing import Array, Function
 from ._bridged import BridgedPaths
 from ._equation import SDE, checked
@@ -20,6 +22,18 @@ _STORED = 2**21  # values of whole paths in one chunk
 
 class PathsFailed(ValueError):
     """To leave out the paths that failed would bias the mean."""
+
+
+@contextmanager
+def always_batched() -> Iterator[None]:
+    """Mends the advice of `Pointwise`, for a function that has no ``vectorized=`` option."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if _ONE_AT_A_TIME in str(error):
+            cure = "write it for a whole array, with np.maximum and np.where for max and if"
+            error.args = (str(error).replace(_ONE_AT_A_TIME, cure),)
+        raise
 
 
 class Problem:
@@ -82,7 +96,8 @@ class Walk:
         """With a `finer` walk on the same noise, the bridges follow its Brownian path."""
         n, problem = len(self.x), self.problem
         if not problem.path:
-            values = problem.payoff(self.stepper.shown(self.x).reshape(n, *problem.state))
+            with always_batched():
+                values = problem.payoff(self.stepper.shown(self.x).reshape(n, *problem.state))
         else:
             x = np.stack(self.history, axis=1).reshape(n, -1, *problem.state)
             # If the steps used more of the Brownian path, it is no longer independent of them.
