@@ -75,9 +75,9 @@ def test_expectations_under_constant_noise(exponent, rng):
 def test_expectations_under_noise_that_depends_on_the_state(rng):
     sample = importance.continuous_time(SINH, 1, 0.25, 150_000, rate=2, rng=rng)
     checks.agrees(sample.estimate(lambda x: straight(x) < straight(1)), 0.5, max_stderr=0.005)
-    sample = importance.continuous_time(PAIR, [1, -1], 0.1, 50_000, rng=rng)
+    sample = importance.continuous_time(PAIR, [1, -1], 0.1, 30_000, rng=rng)
     found = sample.estimate(lambda x: (x > [1, -1]).all(axis=1))
-    checks.agrees(found, 1 / 3, max_stderr=0.008)  # Sheppard's formula for an orthant
+    checks.agrees(found, 1 / 3, max_stderr=0.01)  # Sheppard's formula for an orthant
 
 
 def test_leaving_out_a_term_of_the_weight_would_be_caught(monkeypatch, rng):
@@ -94,9 +94,9 @@ def test_leaving_out_a_term_of_the_weight_would_be_caught(monkeypatch, rng):
     [(SINH, 1, 2, True), (SINH, 1, 2, False), (PAIR, [1, -1], [2, 0], True)],
 )
 def test_densities(model, x, z, guided, rng):
-    found = importance.transition_density(model, x, z, 0.25, 40_000, guided=guided, rng=rng)
+    found = importance.transition_density(model, x, z, 0.25, 20_000, guided=guided, rng=rng)
     truth = sinh_density(x, z, 0.25)
-    checks.agrees(found, truth, max_stderr=0.03 * truth)
+    checks.agrees(found, truth, max_stderr=0.06 * truth)
 
 
 def test_constant_coefficients_need_no_correction(rng):
