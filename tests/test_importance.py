@@ -96,6 +96,13 @@ def test_tilting_agrees_with_its_definition(law, theta):
         )
 
 
+def test_overflow_is_not_taken_for_the_edge_of_a_cumulant_function():
+    with pytest.raises(ValueError, match="overflows"):  # a coin's mean cannot be 1.5
+        importance.rate_function(lambda t: np.log((1 + np.exp(t)) / 2), 1.5)
+    # This one really ends at 1, with a finite slope, so the supremum is there.
+    assert importance.rate_function(lambda t: (1 - t) ** 1.5 - 1, 2) == pytest.approx((3, 1))
+
+
 @pytest.mark.parametrize("shift", [1000, -1000])
 def test_shifting_a_log_density_changes_nothing(shift):
     def run(shift, **options):

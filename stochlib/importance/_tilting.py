@@ -105,8 +105,9 @@ def rate_function(law: Distribution | Function, x: float) -> tuple[float, float]
     Returns
     -------
     rate, theta : float
-        The supremum, and the tilt under which the mean is `x`. At or beyond an end of the
-        support, `theta` is infinite.
+        The supremum, and the tilt under which the mean is `x`. At or beyond an end of a
+        distribution's support, `theta` is infinite. With a cumulant function, an `x` beyond the
+        support is an error.
 
     Examples
     --------
@@ -144,7 +145,22 @@ def _legendre(cumulant: Function, x: float) -> tuple[float, float]:
     best = optimize.minimize_scalar(
         shortfall, bounds=(low, high), method="bounded", options={"xatol": 1e-12 * (high - low)}
     )
+    # Where the function really diverges, the supremum may lie at the edge. Overflow is no edge.
+    if shortfall(beyond := 1.001 * best.x) == np.inf and _overflows(cumulant, beyond):
+        raise ValueError(
+            f"the cumulant function overflows near theta = {best.x:.4g}, before any tilt gives the "
+            f"mean {x}; if that is inside the law's support, rewrite it with np.logaddexp"
+        )
     return max(-float(best.fun), 0.0), float(best.x)
+
+
+def _overflows(function: Function, x: float) -> bool:
+    try:
+        with np.errstate(all="ignore", over="raise"):
+            function(np.float64(x))
+    except FloatingPointError:
+        return True
+    return False
 
 
 def _last_finite(function: Callable[[float], float], inside: float, end: float) -> float:
