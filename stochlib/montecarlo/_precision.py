@@ -45,8 +45,8 @@ def sample_size(sd: float, tolerance: float, *, level: float = 0.95, method: str
 def chebyshev_interval(estimate: Estimate, sd: float, *, level: float = 0.95) -> tuple[Any, Any]:
     """An interval that covers with probability at least `level`, for every law and every ``n``.
 
-    `sd` is the true standard deviation of one draw, or a bound above it. The guarantee is lost if
-    it is estimated from the same draws.
+    `estimate` must be a plain average of independent draws, and `sd` the true standard deviation of
+    one draw, or a bound above it. The guarantee is lost if `sd` is estimated from the same draws.
 
     Examples
     --------

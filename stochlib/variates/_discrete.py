@@ -114,7 +114,9 @@ def geometric(p: float, n: int, *, rng: Seed = None) -> Indices:
     """
     p = _validate.real(p, "p")
     if not 1e-17 <= p <= 1:
-        raise ValueError(f"p is {p}; pass a probability from 1e-17, lest the count overflow, to 1")
+        raise ValueError(
+            f"p is {p}; pass a probability from 1e-17 to 1 (below that, the count could overflow)"
+        )
     log_failure = np.log1p(-p) if p < 1 else -np.inf
     trials = np.ceil(np.log(uniforms(n, rng)) / log_failure)
     return np.asarray(np.maximum(trials, 1), dtype=np.int64)
