@@ -129,6 +129,16 @@ def test_a_path_and_its_noise_determine_each_other(substeps, growth, s):
     assert np.allclose(filled.x[0], VALUES[:-1]) and np.allclose(filled.x[-1], VALUES[1:])
 
 
+def test_a_weight_is_the_ratio_of_the_two_densities(rng):
+    model = Model(pull, lambda x, p: np.hypot(p[1], x), [1, 1], VALUES)
+    bridges, h = Bridges(model, TIMES, VALUES, 2, 1), np.diff(TIMES) / 2
+    x, _, logs = bridges.from_noise(np.ones((1, 2)), rng.normal(size=bridges.shape))
+    sd = np.hypot(1, x[:-1]) * np.sqrt(h)
+    target = stats.norm.logpdf(x[1:], x[:-1] * (1 - h), sd).sum(axis=0)
+    proposal = stats.norm.logpdf(x[1], (x[0] + x[2]) / 2, sd[0] / np.sqrt(2))
+    assert np.allclose(logs - np.log(4 * np.pi * h) / 2, target - proposal)
+
+
 def normal_log_likelihood(rate, s, m):
     """Of m Euler steps of an Ornstein-Uhlenbeck process across each gap."""
     h, total = np.diff(TIMES) / m, 0

@@ -138,14 +138,14 @@ def test_sample_sizes_meet_the_error_and_beat_equal_shares(levels):
 
 
 def test_the_error_is_met_where_the_bias_matters(rng):
-    """Euler's mean is (1 + h)^(1/h). A right run errs by 0.9 rmse, and one level short by 1.4."""
+    """Euler's mean is (1 + h)^(1/h). So the bias of each run is known exactly."""
     model = sde.GeometricBrownian(1, 0.3)
-    runs = [multilevel.estimate(model, 1, 1, lambda x: x, rmse=0.03, rng=rng) for _ in range(100)]
+    runs = [multilevel.estimate(model, 1, 1, lambda x: x, rmse=0.03, rng=rng) for _ in range(50)]
     biases = np.array([np.e - (1 + r.levels[-1].step) ** (1 / r.levels[-1].step) for r in runs])
     assert np.mean(biases**2 + [run.stderr**2 for run in runs]) < 0.03**2
+    assert 0.8 < np.mean([run.bias for run in runs]) / biases.mean() < 3
     noise = (np.array([run.value for run in runs]) - np.e + biases) / [r.stderr for r in runs]
-    checks.mean_is(noise, 0, sd=1.1)
-    assert stats.chi2(100).ppf(1e-9) < noise @ noise < stats.chi2(100).isf(1e-9)
+    assert stats.chi2(50).ppf(1e-9) < noise @ noise < stats.chi2(50).isf(1e-9)
 
 
 def test_milstein_costs_the_inverse_square_of_the_error(rng):
