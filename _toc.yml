@@ -38,14 +38,26 @@ parts:
       - file: book/processes/26-sde-schemes
       - file: book/processes/27-higher-order-and-stability
       - file: book/processes/28-diffusions-and-pdes
+  - caption: Part IV. Estimation for diffusions
+    numbered: 2
+    chapters:
+      - file: book/estimation/29-sde-monte-carlo
+      - file: book/estimation/30-sde-inference
+      - file: book/estimation/31-exact-simulation
+      - file: book/estimation/32-continuous-time-importance
+      - file: book/estimation/33-applications
   - caption: Appendices
     chapters:
+      - file: book/appendices/which-method
+      - file: book/appendices/probability
       - file: book/appendices/notation
       - file: book/appendices/students
       - file: book/appendices/instructors
         sections:
+          - file: book/appendices/routes
           - file: book/appendices/writing-homework
           - file: book/appendices/grading-rules
+      - file: book/appendices/sources
       - file: book/reference/index
         sections:
           - file: book/reference/prng
@@ -67,6 +79,9 @@ parts:
           - file: book/reference/gaussian
           - file: book/reference/sde
           - file: book/reference/pde
+          - file: book/reference/multilevel
+          - file: book/reference/inference
+          - file: book/reference/exact
           - file: book/reference/checks
           - file: book/reference/figures
       - file: book/appendices/bibliography
