@@ -5,11 +5,29 @@ READY := $(VENV)/.installed
 MASTERS ?= $(wildcard exercises/solutions/*.ipynb)
 SEEDS ?= 5
 AUDITS := $(MASTERS:%=audit/%)
+TEX := texlive-latex-extra texlive-fonts-recommended texlive-xetex latexmk xindy fonts-freefont-otf
 
-.PHONY: book test lint serve release audit $(AUDITS) clean
+# CHAPTERS="1-8 11-13" picks some chapters. Such a course is built apart from the whole book.
+CHAPTERS ?=
+BUILD ?= $(if $(CHAPTERS),_build/course,.)
+OUT ?= _build/student
+SPHINX := STOCHLIB_CHAPTERS="$(CHAPTERS)" $(BIN)/jupyter-book build . --warningiserror --keep-going
+
+.PHONY: book pdf student test lint serve release audit $(AUDITS) reseed clean
 
 book: $(READY)
-	$(BIN)/jupyter-book build . --warningiserror --keep-going
+	$(if $(CHAPTERS),rm -rf "$(BUILD)/_build/html" "$(BUILD)/_build/.doctrees")
+	$(SPHINX) --path-output "$(BUILD)"
+
+pdf: $(READY)
+	@for tool in xelatex latexmk xindy; do command -v $$tool >/dev/null || { echo "$$tool is missing; on Debian or Ubuntu: apt install $(TEX)"; exit 1; }; done
+	$(SPHINX) --path-output "$(BUILD)" --builder latex
+	$(MAKE) -C "$(BUILD)/_build/latex" LATEXMKOPTS="-silent -halt-on-error"
+	@echo "The PDF is $(BUILD)/_build/latex/stochastic-simulation.pdf"
+
+student: book
+	$(if $(filter _build/student,$(OUT)),rm -rf _build/student)
+	$(BIN)/python book/_ext/student_copy.py "$(BUILD)/_build/html" "$(OUT)"
 
 test: export OMP_NUM_THREADS := 1
 test: $(READY)
@@ -22,7 +40,7 @@ lint: $(READY)
 	$(BIN)/mypy
 
 serve: book
-	$(BIN)/python -m http.server 8000 --bind 127.0.0.1 --directory _build/html
+	$(BIN)/python -m http.server 8000 --bind 127.0.0.1 --directory "$(BUILD)/_build/html"
 
 release: $(READY)
 	$(BIN)/stochlib release $(MASTERS) --out exercises
@@ -31,6 +49,14 @@ audit: $(AUDITS)
 
 $(AUDITS): audit/%: $(READY)
 	$(BIN)/stochlib audit $* --seeds $(SEEDS)
+
+# Every chapter from an empty cache, and every homework's audit, on other random numbers.
+reseed: export STOCHLIB_SEED = $(SEED)
+reseed: $(READY)
+	@test -n "$(SEED)" || { echo "name a seed, as in: make reseed SEED=7"; exit 1; }
+	rm -rf _build/reseed
+	$(MAKE) book BUILD=_build/reseed
+	$(MAKE) --jobs 2 --keep-going audit SEEDS=1
 
 clean:
 	rm -rf _build

@@ -16,11 +16,16 @@ bibtex_bibfiles: [book/references.bib]
 
 latex:
   latex_engine: xelatex
+  latex_documents:
+    targetname: stochastic-simulation.tex
 
 sphinx:
   local_extensions:
     stochlib_book: book/_ext
   config:
+    # The public GitHub repository, as owner/name, that the Binder and Colab buttons open. If it is
+    # empty, a build on GitHub uses its own repository, and any other build has no such buttons.
+    stochlib_repository: ""
     # Jupyter Book's own list, less sphinx_thebe, which throws an error on every page.
     extensions:
       - sphinx_togglebutton
@@ -55,8 +60,17 @@ sphinx:
     nb_merge_streams: true
     html_static_path: [book/_static]
     html_css_files: [book.css]
+    html_js_files: [book.js]
     html_theme_options:
       navbar_persistent: []
       extra_footer: Text under CC BY 4.0; code under the MIT licence.
     html_context: {default_mode: auto}
     mathjax_path: mathjax/tex-chtml-full.js
+    latex_additional_files: [book/_print/bbm.sty, book/_print/stochlib.sty]
+    latex_domain_indices: false
+    latex_elements:
+      papersize: a4paper
+      extraclassoptions: openany
+      fncychap: ""
+      figure_align: H
+      preamble: \usepackage{stochlib}

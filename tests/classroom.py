@@ -8,6 +8,7 @@ import copy
 import csv
 import io
 import json
+import re
 import subprocess
 import sys
 import zipfile
@@ -39,6 +40,12 @@ def cell(source, kind="code", grade_id=None, **flags):
 def notebook(cells):
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     return {"cells": cells, "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 4}
+
+
+def chapter_code(path):
+    """The source of each code cell of a MyST notebook."""
+    pattern = r"^```\{code-cell\}.*?\n(?:---\n.*?\n---\n|(?::[^\n]*\n)+)?(.*?)\n```$"
+    return re.findall(pattern, path.read_text("utf-8"), re.M | re.S)
 
 
 def save(path, content):

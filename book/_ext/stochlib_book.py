@@ -54,8 +54,9 @@ def execute_side_by_side(app: Sphinx, env: Any, docnames: list[str]) -> None:
     settings = env.mystnb_config
     if settings.execution_mode != "cache":
         return
+    omitted = app.config.stochlib_omitted
     cache, waiting = get_cache(settings.execution_cache_path), {}
-    for path in (Path(env.doc2path(name)) for name in docnames):
+    for path in (Path(env.doc2path(name)) for name in docnames if name not in omitted):
         text = path.read_text("utf-8")
         if reader := create_nb_reader(str(path), env.myst_config, settings, text):
             notebook = reader.read(text)
@@ -88,11 +89,20 @@ def label_collapsed_cells(app: Sphinx, doctree: nodes.document) -> None:
             cell["prompt_show"], cell["prompt_hide"] = f"Show {what}", f"Hide {what}"
 
 
+def adopt_nodes(app: Sphinx, doctree: nodes.document) -> None:
+    """What eval-rst parses belongs to another document, which would put 18 MB in each pickle."""
+    for node in doctree.findall():
+        node.document = doctree
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     os.environ[STATIC_VARIABLE] = "1"  # the chapters' kernels inherit it
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # they have a core each
+    for extension in "book_subset", "book_index", "book_notebooks", "book_print":
+        app.setup_extension(extension)
     app.add_config_value("stochlib_key", "", "env")  # a new key makes Sphinx reread every page
     app.connect("config-inited", key_the_cache)
     app.connect("env-before-read-docs", execute_side_by_side)
     app.connect("doctree-read", label_collapsed_cells)
+    app.connect("doctree-read", adopt_nodes)
     return {"parallel_read_safe": True}

@@ -7,18 +7,15 @@ import sys
 from pathlib import Path
 
 import pytest
-from classroom import cell, notebook, save
+from classroom import cell, chapter_code, notebook, save
 
 ROOT = Path(__file__).parents[2]
 CHAPTERS = sorted(ROOT.glob("book/*/[0-9][0-9]-*.md"))
-CELL = re.compile(
-    r"^```\{code-cell\}.*?\n(?:---\n.*?\n---\n|(?::[^\n]*\n)+)?(.*?)\n```$", re.M | re.S
-)
 
 
 @pytest.mark.parametrize("path", CHAPTERS, ids=lambda path: path.stem)
 def test_a_chapters_code_is_clean_and_takes_its_seed_from_the_book(path, tmp_path):
-    cells = CELL.findall(path.read_text("utf-8"))
+    cells = chapter_code(path)
     assert "rng = book.start(" in cells[0]
     file = save(tmp_path / "chapter.ipynb", notebook([cell(source.strip()) for source in cells]))
     options = ["--config", ROOT / "pyproject.toml", "--line-length=88", "--ignore=B018"]

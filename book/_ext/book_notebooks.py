@@ -1,0 +1,134 @@
+"""Each chapter as a notebook that needs no MyST, and the buttons that download or launch it.
+
+The notebook is made from the finished page, where references and quoted numbers are resolved.
+"""
+
+import os
+import re
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from bs4 import BeautifulSoup, Tag
+from markdownify import markdownify
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+from sphinx.application import Sphinx
+from sphinx.config import Config
+from sphinx.errors import ConfigError
+
+BRANCH = "student"  # where the Pages workflow puts the copy that Binder and Colab open
+KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
+# Not %pip, which the grader would strip and report as a repair.
+INSTALL = """import importlib.util
+import subprocess
+import sys
+
+if importlib.util.find_spec("stochlib") is None:  # as on Colab
+    package = "{package}"
+    subprocess.run([sys.executable, "-m", "pip", "install", package], check=True)
+    importlib.invalidate_caches()"""
+_CODE, _SOLUTION = "\ue002", "\ue003"  # private characters that mark where cells end
+
+
+def set_repository(app: Sphinx, config: Config) -> None:
+    name = config.stochlib_repository or os.environ.get("GITHUB_REPOSITORY", "")
+    name = name.removeprefix("https://github.com/").rstrip("/").removesuffix(".git")
+    if name and not re.fullmatch(r"[\w.-]+/[\w.-]+", name):
+        raise ConfigError(
+            f"stochlib_repository is {name!r}; give a GitHub repository as owner/name"
+        )
+    config.stochlib_repository = name
+
+
+def installer(repository: str) -> Any:
+    """A cell that fetches the library where it is missing, as on Colab."""
+    package = f"stochlib[plot,sbml] @ git+https://github.com/{repository}@{BRANCH}"
+    return new_code_cell(INSTALL.format(package=package), id="install")
+
+
+def cells_of(body: str) -> list[Any]:
+    """The page's prose and code as cells. Plots, checks and solutions start folded."""
+    page = BeautifulSoup(re.sub(r'src="data:[^"]*"', "", body), "html.parser")
+    for link in page.select("a.headerlink"):
+        link.decompose()
+    formulas = [_set_aside(tag, f"\ue000{k}\ue001") for k, tag in enumerate(page.select(".math"))]
+    code = []
+    for cell in page.select("div.cell"):
+        source = "".join(pre.get_text() for pre in cell.select(".cell_input pre")).strip("\n")
+        folded = {"tag_hide-cell", "tag_hide-input"} & set(cell.get_attribute_list("class"))
+        code.append((source, bool(folded)))
+        cell.replace_with(_CODE, *cell.select("figcaption"))
+    for solution in page.select("div.solution"):
+        solution.insert_before(_SOLUTION)
+        solution.insert_after(_SOLUTION)
+    for title in page.select(".admonition-title"):
+        title.wrap(page.new_tag("p"))
+        title.name, title.string = "strong", title.get_text()
+    for link in page.select("a:not([href^=http])"):
+        link.unwrap()
+    text = markdownify(str(page), heading_style="ATX", code_language="python")
+    text = re.sub("\ue000(\\d+)\ue001", lambda m: formulas[int(m[1])], text.replace("$", r"\$"))
+    cells, in_solution = list[Any](), False
+    for piece in re.split(f"({_CODE}|{_SOLUTION})", re.sub(r"\n{3,}", "\n\n", text)):
+        if piece == _SOLUTION:
+            in_solution = not in_solution
+        elif piece.strip():
+            source, hide = code.pop(0) if piece == _CODE else (piece.strip(), False)
+            metadata = {"jupyter": {"source_hidden": True}} if hide or in_solution else {}
+            new: Any = new_code_cell if piece == _CODE else new_markdown_cell
+            cells.append(new(source, id=f"cell-{len(cells)}", metadata=metadata))
+    return cells
+
+
+def _set_aside(formula: Tag, mark: str) -> str:
+    """Replace a formula by `mark`, so that it is not escaped, and return its Markdown."""
+    number = formula.select_one(".eqno")
+    tag = f" \\tag{{{number.extract().get_text().strip('()')}}}" if number else ""
+    tex = " ".join(re.sub(r"^\\[\[(]|\\[\])]$", "", formula.get_text().strip()).split())
+    if formula.name == "span":
+        formula.replace_with(mark)
+        return f"${tex}$"
+    formula.name, formula.string = "p", mark
+    return f"$${tex}{tag}$$"
+
+
+def save(notebook: Any, path: Path, repository: str) -> None:
+    if repository:
+        notebook.cells.insert(1, installer(repository))
+    path.parent.mkdir(exist_ok=True)
+    nbformat.write(notebook, path)
+
+
+def buttons(name: str, folder: str, label: str, root: str, repository: str) -> str:
+    file = f"{folder}/{name}.ipynb"
+    links = {"Download": f'href="{root}{file}" download'}
+    if repository:
+        binder = f"https://mybinder.org/v2/gh/{repository}/{BRANCH}?urlpath=lab/tree/{file}"
+        colab = f"https://colab.research.google.com/github/{repository}/blob/{BRANCH}/{file}"
+        links |= {"Binder": f'href="{escape(binder)}"', "Colab": f'href="{escape(colab)}"'}
+    anchors = (f'<a {to} aria-label="{label}: {word}">{word}</a>' for word, to in links.items())
+    return f"<span>{label} {' '.join(anchors)}</span>"
+
+
+def offer(app: Sphinx, page: str, template: str, context: dict[str, Any], _: Any) -> None:
+    name, repository = page.rpartition("/")[2], app.config.stochlib_repository
+    if not name[:2].isdigit() or page in app.config.stochlib_omitted:
+        return
+    notebooks = {"chapters": new_notebook(cells=cells_of(context["body"]))}
+    notebooks["chapters"].metadata.kernelspec = KERNEL
+    if (homework := Path(app.srcdir, "exercises", f"{name}.ipynb")).exists():
+        notebooks["exercises"] = nbformat.read(homework, 4)
+    bar = []
+    for (folder, notebook), label in zip(notebooks.items(), ["Notebook", "Homework"], strict=False):
+        save(notebook, Path(app.outdir, folder, f"{name}.ipynb"), repository)
+        bar.append(buttons(name, folder, label, context["content_root"], repository))
+    after_title = f'</h1><p class="stochlib-launch">{" ".join(bar)}</p>'
+    context["body"] = context["body"].replace("</h1>", after_title, 1)
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.add_config_value("stochlib_repository", "", "html")
+    app.connect("config-inited", set_repository)
+    app.connect("html-page-context", offer)
+    return {"parallel_read_safe": True}

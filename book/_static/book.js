@@ -1,0 +1,22 @@
+// What the theme leaves out of reach of a keyboard or a screen reader.
+function labelMenus() {
+  for (const toggle of document.querySelectorAll(".bd-docs-nav details > summary")) {
+    const title = toggle.closest("li").querySelector("a").textContent;
+    toggle.setAttribute("aria-label", `Pages under ${title.trim()}`);
+  }
+}
+
+// A formula's width is known only once it is typeset, and changes when its solution unfolds.
+function letKeysScroll() {
+  const watcher = new ResizeObserver((entries) => {
+    for (const { target } of entries) {
+      if (target.scrollWidth > target.clientWidth) target.tabIndex = 0;
+    }
+  });
+  for (const box of document.querySelectorAll("div.math, .bd-article pre")) watcher.observe(box);
+}
+
+document.addEventListener("DOMContentLoaded", () => {
+  labelMenus();
+  letKeysScroll();
+});
