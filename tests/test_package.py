@@ -2,6 +2,7 @@ import importlib
 import subprocess
 import sys
 
+import public_names
 import pytest
 
 import stochlib
@@ -35,3 +36,8 @@ def test_every_public_name_is_documented(name):
 def test_a_missing_extra_gives_the_install_command():
     with pytest.raises(ModuleNotFoundError, match=r'pip install ".\[plot\]"'):
         require("no_such_package", "plot")
+
+
+def test_the_public_names_are_those_on_record():
+    cure = "if a name or an argument is new, run `python tests/public_names.py`; none may go"
+    assert public_names.listing() == public_names.RECORD.read_text("utf-8").splitlines(), cure
