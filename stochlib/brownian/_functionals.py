@@ -24,8 +24,8 @@ def geometric(
     r"""Geometric Brownian motion, :math:`X_t = x_0 \exp((\mu - \sigma^2 / 2) t + \sigma W_t)`.
 
     It is exact at any `times`. Here :math:`\mu` is the `drift` and :math:`\sigma` the `volatility`,
-    so the mean is :math:`x_0 e^{\mu t}`. Unless `n_paths` is far above :math:`e^{\sigma^2 t}`, the
-    sample mean and its error bar are both likely to be too small.
+    so the mean is :math:`x_0 e^{\mu t}`. Unless `n_paths` is far above :math:`e^{\sigma^2 t / 2}`,
+    the sample mean is likely to be too small, and its error bar needs still more paths.
 
     Examples
     --------
@@ -63,7 +63,7 @@ def variation(paths: Paths, *, power: float = 2.0) -> Paths:
     array([[ 0.,  4., 13.]])
     """
     (t, x), power = stored(paths), _validate.positive(power, "power")
-    return like(paths, t, _running_sum(np.abs(np.diff(x, axis=1)) ** power))
+    return like(paths, t, running_sum(np.abs(np.diff(x, axis=1)) ** power))
 
 
 def integral(paths: Paths, *, rng: Seed = None) -> Paths:
@@ -83,8 +83,9 @@ def integral(paths: Paths, *, rng: Seed = None) -> Paths:
     t, w = stored(paths)
     h = np.diff(t)[:, None]
     z = generator(rng).standard_normal(w[:, 1:].shape)
-    return like(paths, t, _running_sum(h * ((w[:, :-1] + w[:, 1:]) / 2 + np.sqrt(h / 12) * z)))
+    return like(paths, t, running_sum(h * ((w[:, :-1] + w[:, 1:]) / 2 + np.sqrt(h / 12) * z)))
 
 
-def _running_sum(terms: Array) -> Array:
+def running_sum(terms: Array) -> Array:
+    """From a term for each gap, the total up to each time, which is 0 at the first."""
     return np.pad(terms.cumsum(axis=1), [(0, 0), (1, 0), (0, 0)])

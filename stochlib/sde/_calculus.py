@@ -10,6 +10,7 @@ from .. import _validate
 from .._results import Paths
 from .._summary import warn
 from .._typing import Array
+from ..brownian._functionals import running_sum
 from ..brownian._input import like, stored
 from ._coefficients import Coefficients
 from ._equation import SDE, checked
@@ -48,7 +49,7 @@ def integral(integrand: ArrayLike, paths: Paths, *, rule: str = "ito") -> Paths:
         )
     y = y.reshape(x.shape if y.ndim > 1 else (1, -1, 1))
     terms = ((1 - share) * y[:, :-1] + share * y[:, 1:]) * np.diff(x, axis=1)
-    return like(paths, t, np.pad(terms.cumsum(axis=1), [(0, 0), (1, 0), (0, 0)]))
+    return like(paths, t, running_sum(terms))
 
 
 def moment_equations(
