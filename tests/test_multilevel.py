@@ -228,3 +228,19 @@ def test_bad_multilevel_input_is_explained(options, message):
 def test_bad_single_level_input_is_explained(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         sde.estimate(FREE, 0, 1, np.abs, 101, step=0.5, rng=0, **options)
+
+
+def test_bridges_respect_the_domain():
+    walled = sde.SDE(0, 1, domain=([-np.inf, 0], np.inf), boundary="reflect")
+    options = {"step": 1 / 4, "rng": 1}
+
+    def lowest(paths):
+        assert paths.minimum(1).min() == 0 > paths.minimum(0).min()
+        return paths.minimum(1)
+
+    sde.estimate(walled, [1, 1], 1, lowest, 1000, path=True, **options)
+    for level, message in [(0, "reflecting wall"), (-0.1, "no path can reach")]:
+        with pytest.raises(ValueError, match=message):
+            sde.hitting_probability(walled, [1, 1], 1, level, 1000, coordinate=1, **options)
+    with pytest.raises(ValueError, match="reflecting wall"):
+        sde.estimate(walled, [1, 1], 1, lambda p: p.crossing(0, 1), 1000, path=True, **options)

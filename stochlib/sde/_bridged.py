@@ -8,6 +8,7 @@ import numpy as np
 from .. import _validate
 from .._results import Paths
 from .._typing import Array
+from ._equation import SDE
 
 
 def touches(before: Array, after: Array, variance: Array) -> Array:
@@ -37,7 +38,9 @@ class BridgedPaths(Paths):
     `coordinate` if the state is a vector.
 
     Each extreme and each crossing has the right law along with ``values``. Two of them are treated
-    as independent given ``values``, which is accurate only for short steps.
+    as independent given ``values``, which is accurate only for short steps. Extremes are
+    kept within the model's domain, and one that reaches a reflecting wall has a bias of order
+    ``sqrt(step)``.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class BridgedPaths(Paths):
 
     # For one coordinate: the ends of the bridges, and the variance of each bridge's increment.
     _bridges: Callable[[int], tuple[Array, Array]] = field(kw_only=True)
+    _model: SDE = field(kw_only=True)
     _seed: int = field(kw_only=True)
     _asked: set[tuple[str, float, int]] = field(default_factory=set, kw_only=True)
 
@@ -68,7 +72,8 @@ class BridgedPaths(Paths):
 
     def crossing(self, level: float, coordinate: int | None = None) -> Array:
         """The probability of touching `level` at some time. Use it in place of the indicator."""
-        level, i = _validate.real(level, "level"), self._index(coordinate)
+        i = self._index(coordinate)
+        level = reachable(level, self._model, i)
         self._asked.add(("crossing", level, i))
         with np.errstate(all="ignore"):
             return crossing_probability(*self._bridges(i), level)
@@ -77,10 +82,34 @@ class BridgedPaths(Paths):
         self._asked.add(("extreme", sign, i))
         x, variances = self._bridges(i)
         rng = np.random.default_rng([self._seed, sign + 1, i])
-        return sign * highest(sign * x, variances, rng.standard_exponential(variances.shape))
+        found = sign * highest(sign * x, variances, rng.standard_exponential(variances.shape))
+        return np.asarray(found.clip(*_walls(self._model, i)))
 
     def _index(self, coordinate: int | None) -> int:
         return coordinate_index(coordinate, self.values[0, 0].size)
+
+
+def _walls(model: SDE, i: int) -> tuple[float, float]:
+    if model.domain is None:
+        return -np.inf, np.inf
+    lower, upper = (float(ends.flat[i if ends.size > 1 else 0]) for ends in model.domain)
+    return lower, upper
+
+
+def reachable(level: float, model: SDE, i: int) -> float:
+    """A level whose crossings by coordinate `i` the bridges can see."""
+    level, (lower, upper) = _validate.real(level, "level"), _walls(model, i)
+    if not lower <= level <= upper:
+        raise ValueError(
+            f"level is {level:g}, which no path can reach; pass one in the domain, from {lower:g} "
+            f"to {upper:g}"
+        )
+    if model.boundary == "reflect" and level in (lower, upper):
+        raise ValueError(
+            f"level is {level:g}, a reflecting wall, whose touches the reflection hides; remove "
+            "that wall from the domain, which changes no path before its first touch"
+        )
+    return level
 
 
 def coordinate_index(coordinate: int | None, d: int) -> int:

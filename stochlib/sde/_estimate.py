@@ -15,7 +15,7 @@ from .._random import generator
 from .._results import Estimate
 from .._summary import Summary, merge, summarize, trusted, weakness
 from .._typing import Array, Function, Mask, Seed
-from ._bridged import coordinate_index, touches
+from ._bridged import coordinate_index, reachable, touches
 from ._equation import SDE, _function_or_constant
 from ._noise import Source
 from ._payoff import Problem, Walk
@@ -122,7 +122,8 @@ def hitting_probability(
     """
     problem = Problem(model, x0, t_end, np.zeros_like, method, False)
     n_paths, n_steps = _validate.whole(n_paths, "n_paths", least=2), problem.count_steps(step)
-    wall = _validate.real(level, "level"), coordinate_index(coordinate, problem.x0.shape[1])
+    i = coordinate_index(coordinate, problem.x0.shape[1])
+    wall = reachable(level, model, i), i
     work, size = partial(_hits, problem, n_steps, tilt, *wall), problem.chunk(n_steps)
     return _pooled(run_chunks(work, n_paths, size, generator(rng), executor, progress), n_paths)
 

@@ -102,7 +102,9 @@ class Walk:
             x = np.stack(self.history, axis=1).reshape(n, -1, *problem.state)
             # If the steps used more of the Brownian path, it is no longer independent of them.
             bridges = partial(self._bridges, finer if self.used_only_increments else None)
-            paths = BridgedPaths(self.times.copy(), x, _bridges=bridges, _seed=seed)
+            paths = BridgedPaths(
+                self.times.copy(), x, _bridges=bridges, _model=problem.model, _seed=seed
+            )
             values = _validate.floats(problem.payoff.function(paths), "the values of payoff")
             self.asked = paths._asked
             if values.shape != (n,):
