@@ -239,3 +239,22 @@ def test_bad_input_to_augmentation_is_explained(changes, message):
     arguments = {"drift": pull, "diffusion": level, "log_prior": lambda p: -p @ p, "substeps": 8}
     with pytest.raises(ValueError, match=message):
         inference.augment(**arguments | changes, times=TIMES, values=VALUES, theta0=[1, 0], n=10)
+
+
+def test_a_diffusion_that_is_too_small_draws_a_warning():
+    t = np.linspace(0, 50, 5001)
+    x = sde.solve(sde.OrnsteinUhlenbeck(), 0, t, 1, step=0.01, rng=1).values[0]
+    right = inference.fit(pull, 1, t, x, [1])
+    with pytest.warns(ReliabilityWarning, match="times as large as diffusion allows"):
+        assert not inference.fit(pull, 0.1, t, x, [1]).reliable
+    sandwich = inference.fit(pull, 0.1, t, x, [1], robust=True)
+    assert sandwich.reliable
+    assert np.allclose(sandwich.stderr, right.stderr, rtol=0.2)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_slow_run_gets_no_advice_about_mcmc_sample(monkeypatch):
+    monkeypatch.setattr("stochlib.mcmc._driver._SLOW", -1)
+    options = {"log_prior": lambda p: -p @ p, "substeps": 2, "warmup": 10, "check": False}
+    run = inference.augment(pull, level, TIMES, VALUES, [1, 0], 10, **options, rng=1)
+    assert run.draws.shape == (4, 10, 2)

@@ -1,6 +1,5 @@
 """Bayesian data augmentation: a chain on the parameters and on the path between observations."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,7 +16,7 @@ from ..mcmc import RandomWalk
 from ..mcmc._driver import drive
 from ..mcmc._kernel import Kernel
 from ..mcmc._starts import first_state
-from ..mcmc._target import State
+from ..mcmc._target import Derived, State
 from ._bridges import Bridges
 from ._input import Model, series
 
@@ -135,14 +134,20 @@ def augment(
         error.add_note("Here log_density is your log_prior, and x is theta0.")
         raise
     sweep = Sweep(Bridges(model, t, x, substeps, chains), now.x, centered)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "this run is slow")  # its advice is about mcmc.sample
-        run = drive(now, sweep, n, warmup, 1, None, names, check, progress, generator(rng))
+    now = State(_Prior(now.target), now.x)
+    run = drive(now, sweep, n, warmup, 1, None, names, check, progress, generator(rng))
     grid = np.append(np.linspace(t[:-1], t[1:], substeps, endpoint=False).T, t[-1])
     points = run.kernel.filled.x[:-1].transpose(1, 2, 0).reshape(chains, -1)
     paths = Paths(grid, np.column_stack([points, np.full(chains, x[-1])]))
     rates = run.kernel.path_acceptance()
     return Posterior(run.draws, run.acceptance_rate, rates, paths, run.names, run.reliable)
+
+
+class _Prior(Derived):
+    """Has no function of its own, so the driver does not blame the prior for a slow run."""
+
+    def __call__(self, x: Samples, *, probing: bool = False) -> Array:
+        return self.parent(x, probing=probing)
 
 
 class Sweep(RandomWalk):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import chdtri
 
 from .._results import Estimate
 from .._summary import plain, trusted
@@ -104,7 +105,8 @@ def fit(
     Warns
     -----
     ReliabilityWarning
-        If the gaps are so long that a bias exceeds its standard error, or the search fails.
+        If the gaps are so long that a bias exceeds its standard error, the search fails, or the
+        data are far noisier than `diffusion` allows.
 
     Examples
     --------
@@ -130,10 +132,18 @@ def fit(
         f"the gaps are long enough to bias parameter {worst} by about {bias[worst]:.2g}, which is "
         f"more than its standard error of {stderr[worst]:.2g}"
     )
-    reliable = trusted(
-        "" if converged else f"the search stopped at theta = {theta}, short of a maximum",
-        "try another theta0, and use the logarithm of a parameter that must be positive",
-    ) and trusted(coarse if abs(bias[worst]) > stderr[worst] else "", "use augment")
+    residuals = gaps.residuals(theta)[0]
+    reliable = (
+        trusted(
+            "" if converged else f"the search stopped at theta = {theta}, short of a maximum",
+            "try another theta0, and use the logarithm of a parameter that must be positive",
+        )
+        and trusted(
+            "" if robust else _too_noisy(residuals),
+            "give diffusion a parameter for its size, or pass robust=True",
+        )
+        and trusted(coarse if abs(bias[worst]) > stderr[worst] else "", "use augment")
+    )
     return Fit(
         plain(theta.reshape(model.shape)),
         plain(stderr.reshape(model.shape)),
@@ -142,8 +152,18 @@ def fit(
         reliable=reliable,
         cov=cov,
         bias=plain(bias.reshape(model.shape)),
-        residuals=gaps.residuals(theta)[0],
+        residuals=residuals,
         log_likelihood=gaps.log_likelihood(theta),
+    )
+
+
+def _too_noisy(r: Array) -> str:
+    """Fisher's information takes the diffusion on trust, even if it is a wrong constant."""
+    if r @ r <= max(1.5 * len(r), chdtri(len(r), 1e-9)):
+        return ""
+    return (
+        f"the increments are {np.sqrt(np.mean(r**2)):.3g} times as large as diffusion allows, so "
+        "the standard errors are too small"
     )
 
 
