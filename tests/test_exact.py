@@ -211,3 +211,24 @@ def test_lamperti_on_the_square_root_model(k, m, s, y):
     assert a(y) == pytest.approx((2 * k * m / s**2 - 1 / 2) / y - k * y / 2, abs=1e-9)
     with pytest.raises(ValueError, match="must invert"):
         exact.lamperti(*functions, **slope, inverse=lambda y: (s * y) ** 2)(y)
+
+
+def test_lamperti_checks_the_derivative_of_the_diffusion():
+    def drift(slope):
+        return exact.lamperti(
+            lambda x: 0,
+            lambda x: x * (1 - x),
+            diffusion_derivative=slope,
+            inverse=lambda y: 1 / (1 + np.exp(-y)),
+        )
+
+    right = drift(lambda x: 1 - 2 * x)
+    for y in np.linspace(-30, 15, 91):
+        assert np.isclose(right(y), np.tanh(y / 2) / 2)
+    with pytest.raises(ValueError, match="differences of diffusion give"):
+        drift(lambda x: 1 - x)([0, 1])
+
+
+def test_a_phi_that_mixes_its_rows_is_refused():
+    with pytest.raises(ValueError, match="depend on its own point only"):
+        exact.poisson_estimator(np.linalg.norm, [0, 0], [0, 0], 1, 100, level=2, rate=2)

@@ -23,7 +23,8 @@ def lamperti(
     drift, diffusion, diffusion_derivative : callable
         :math:`b`, :math:`\sigma` and :math:`\sigma'`, as functions of an array of states.
     inverse : callable
-        :math:`F^{-1}`. Each call checks, at a few points, that its derivative is :math:`\sigma`.
+        :math:`F^{-1}`. Each call checks, at a few points, that its derivative is :math:`\sigma`,
+        and that `diffusion_derivative` is that of :math:`\sigma`.
 
     Examples
     --------
@@ -57,6 +58,17 @@ def lamperti(
                 raise ValueError(
                     f"inverse has the slope {found[i]:.6g} where diffusion is {sigma[few][i]:.6g}, "
                     f"at x = {x[few][i]:.6g}; it must invert the integral of 1 / diffusion"
+                )
+            below, above = (evaluate(diffusion, "diffusion", s, finite=False) for s in (down, up))
+            found, slopes = (above - below) / (up - down), slope[few]
+            # A corner or rounding puts a difference out, and so does a state that hardly moves.
+            doubt = np.abs(above - 2 * sigma[few] + below) + 1e-12 * np.abs(above)
+            wrong = np.abs(found - slopes) > 1e-4 * np.abs(found) + doubt / np.abs(up - down)
+            if (wrong := wrong & (np.abs(up - down) > 1e-10 * np.abs(up))).any():
+                i = wrong.argmax()
+                raise ValueError(
+                    f"diffusion_derivative gives {slopes[i]:.6g} at x = {x[few][i]:.6g}, but "
+                    f"differences of diffusion give {found[i]:.6g}; mend one of them"
                 )
             return np.asarray(b / sigma - slope / 2).reshape(points.shape)
 

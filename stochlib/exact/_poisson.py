@@ -8,11 +8,13 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from .. import _validate
+from .._calls import Pointwise
 from .._chunks import CHUNK, run_chunks
 from .._random import generator
 from .._results import Estimate
 from .._summary import merge, summarize, to_estimate
 from .._typing import Array, Function, Seed
+from ..sde._payoff import always_batched
 from ._drift import Drift, evaluate, state
 from ._pieces import BAND
 from ._rejection import bridge_points
@@ -87,6 +89,10 @@ def poisson_estimator(
     def checked(states: Array) -> Array:
         return evaluate(phi, "phi", states.reshape(-1, *x.shape))
 
+    # A sum over the whole batch would pass for a constant.
+    near = np.linspace(x.ravel(), y.ravel() + np.sqrt(t) / 2, 7)
+    with always_batched():
+        Pointwise(checked, "phi", vectorized=True)(near)
     return _estimate(checked, x, y, t, level, rate, 0, _validate.whole(n, "n", least=2), rng)
 
 
