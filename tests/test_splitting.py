@@ -139,3 +139,7 @@ def test_an_underflow_is_not_returned_as_zero():
 
     with pytest.raises(ValueError, match="underflows"):
         split(move, levels=range(2, 500), n_replicates=2)
+
+
+def test_the_generator_is_passed_by_name():
+    assert split(lambda x, *, rng: walk(x, rng)).value == split().value

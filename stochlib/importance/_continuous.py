@@ -107,9 +107,10 @@ def continuous_time(
         digits. Pass ``vectorized=True`` for speed.
     rate, exponent : float, optional
         The hazard of an event is :math:`\lambda(u) =` ``rate * u ** (exponent - 1)``. Raise the
-        rate if many weights are negative. If the noise depends on the state, ``exponent=1`` gives
-        an infinite variance, and no rate stops the mean square weight from growing like
-        ``exp(6 t sigma'^2 / (1 - exponent))``.
+        rate if many weights are negative. The defaults give a mean wait of 1/32, which suits
+        coefficients that change in a time of about 1: rescale the time if yours do not. If the
+        noise depends on the state, ``exponent=1`` gives an infinite variance, and no rate stops
+        the mean square weight from growing like ``exp(6 t sigma'^2 / (1 - exponent))``.
     n_stages : int, optional
         Cut the time into this many equal stages, and resample between them as `sequential` does.
         Without that, the variance grows exponentially with `t_end`.
@@ -185,7 +186,9 @@ def transition_density(
     r"""Estimate the density of the state at `x_end` after `t_end`, with no bias from a time step.
 
     One draw is a weight of `continuous_time`, whose arguments these are, times the normal density
-    of reaching `x_end` from the path's last event. The estimate can be negative.
+    of reaching `x_end` from the path's last event. The estimate can be negative. If the
+    coefficients may be rough, try `continuous_time` first: only its weights are tested for a mean
+    of 1.
 
     Parameters
     ----------

@@ -37,8 +37,8 @@ def splitting(
     Parameters
     ----------
     move : callable
-        ``move(x, rng)`` takes one independent step from each row of `x`. If time matters, make it
-        a coordinate of the state. For an SDE, the answer has the bias of this step.
+        ``move(x, rng=rng)`` takes one independent step from each row of `x`. If time matters, make
+        it a coordinate of the state. For an SDE, the answer has the bias of this step.
     x0 : float or array_like
         The first state. States are held as floats.
     score : callable
@@ -163,7 +163,7 @@ class _Chain:
         )
 
     def _step(self, x: Array, rng: Generator) -> Array:
-        result = self.move(x, rng) if self.vectorized else [self.move(state, rng) for state in x]
+        result = self.move(x, rng=rng) if self.vectorized else [self.move(s, rng=rng) for s in x]
         y = _validate.floats(result, "the values of move")
         if y.shape != x.shape:
             raise ValueError(
