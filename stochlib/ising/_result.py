@@ -16,7 +16,7 @@ class IsingRun:
     ----------
     energy, magnetization : ndarray
         Per spin, after each sweep. The energy includes the field's term, and the magnetization
-        has its sign.
+        is :math:`m` itself, not :math:`|m|`.
     spins : ndarray
         The final state, of shape ``(side, side)``.
     beta, field : float

@@ -166,10 +166,6 @@ class Slice(Tuned):
     def __init__(self, step: float | None = None, *, cov: ArrayLike | None = None) -> None:
         super().__init__(optional_step(step), cov, None)
 
-    @property
-    def step(self) -> float | None:
-        return None if self._tunes_size else self._size
-
     def _ideal(self, d: int) -> tuple[float, float]:
         return 3.0, 1.0  # every step is accepted, so the search for a size leaves it alone
 

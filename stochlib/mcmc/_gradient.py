@@ -217,10 +217,6 @@ class Hamiltonian(_Guided):
         self._grad, self._n_leapfrog = grad, _validate.whole(n_leapfrog, "n_leapfrog", least=1)
         self._jitter = _validate.fraction(jitter, "jitter") if jitter else 0.0
 
-    @property
-    def step(self) -> float | None:
-        return None if self._tunes_size else self._size
-
     def _ideal(self, d: int) -> tuple[float, float]:
         return 1.3 * d ** (-1 / 4), 0.8
 

@@ -79,8 +79,9 @@ class Jump:
 
     Going forward from model :math:`k`, it draws :math:`u` and proposes :math:`y`. Going back, it
     draws :math:`v` and applies the inverse. All four are flat arrays, and may be empty. The first
-    few times that it is used on each pair of models, the dimensions, the inverse and (up to 200
-    coordinates) the Jacobian are checked numerically, and a mistake is an error.
+    few times that it is used on each pair of models, and then at doubling intervals, the
+    dimensions, the inverse and (up to 200 coordinates) the Jacobian are checked numerically, and a
+    mistake is an error.
 
     Parameters
     ----------

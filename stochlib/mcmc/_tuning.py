@@ -107,6 +107,11 @@ class Tuned(Kernel):
                 )
 
     @property
+    def step(self) -> float | None:
+        """The size of its moves, as given or tuned; None if it is still to be tuned."""
+        return None if self._tunes_size else self._size
+
+    @property
     def cov(self) -> Array | None:
         """The covariance that shapes its moves, as given or learnt; None if there is none yet."""
         if self._factor.size == 0:

@@ -77,10 +77,6 @@ class RandomWalk(Tuned):
         super().__init__(optional_step(step), cov, target_rate)
         self._uniform = _validate.option(noise, "noise", ("normal", "uniform")) == "uniform"
 
-    @property
-    def step(self) -> float | None:
-        return None if self._tunes_size else self._size
-
     def _ideal(self, d: int) -> tuple[float, float]:
         return 2.38 * np.sqrt((3 if self._uniform else 1) / d), 0.234 + 0.206 / d
 
