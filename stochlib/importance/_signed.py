@@ -91,7 +91,7 @@ class WeightedSample:
 
     @property
     def log_mean_weight(self) -> float:
-        """The logarithm of the mean weight's size: for a particle filter, the log likelihood."""
+        """The logarithm of the mean weight's size, which is a particle filter's log likelihood."""
         with np.errstate(divide="ignore"):
             return self.log_scale + float(np.log(abs(self.weights.mean())))
 
