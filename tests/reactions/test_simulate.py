@@ -82,8 +82,9 @@ def test_the_loops_run_uncompiled(method, plain, monkeypatch, rng):
 def test_a_stale_dependency_graph_would_be_caught(rng):
     broken = Network.from_text("0 <-> A, 10, 1")
     broken._layout.tables.affected[:] = 0
+    paths = simulate(broken, 3, 2000, method="next-reaction", rng=rng)  # with Numba or without
     with checks.fails():
-        checks.follows(simulate(broken, 3, 2000, rng=rng)["A"][:, 0], stats.poisson(9.502))
+        checks.follows(paths["A"][:, 0], stats.poisson(9.502))
 
 
 @pytest.mark.parametrize("method", EXACT)
