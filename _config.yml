@@ -58,6 +58,9 @@ sphinx:
     nb_execution_raise_on_error: true
     nb_execution_show_tb: true
     nb_merge_streams: true
+    templates_path: [book/_templates]
+    html_sidebars:
+      "**": [navbar-logo.html, search-button-field.html, sbt-sidebar-nav.html, index-link.html]
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_js_files: [book.js]

@@ -20,6 +20,7 @@ def mended(tex: str) -> str:
     tex = tex.replace("numfigreset=0", "numfigreset=1", 1)  # it took a part for the first level
     tex = tex.replace(r"\part{Appendices}", r"\appendix\appendixpart")
     tex = re.sub(r"\{note\}\s+(\\sphinxAtStartPar\s)Proof\. ", r"{note}{Proof}\n\1", tex)
+    tex = tex.replace("{longtable}{llll}", "{longtable}{P{.1}P{.32}P{.12}P{.46}}")  # so they wrap
     titles = dict(re.findall(_EXERCISE, tex))
     return re.sub(_LOST, lambda m: rf"\hyperref[exercise:{m[1]}]{{{titles[m[1]]}}}", tex)
 

@@ -104,7 +104,8 @@ def test_axe_finds_no_serious_violation(browser, address, path, width, theme):
         "document.querySelectorAll('.toggle-hidden .admonition-title').forEach(t => t.click())"
     )
     page.wait_for_function("document.getAnimations().length === 0")
-    found = axe.run(page).response["violations"]
+    # MathJax hides its thousands of glyphs from screen readers, and gives them MathML instead.
+    found = axe.run(page, {"exclude": [["mjx-math"], ["mjx-assistive-mml"]]}).response["violations"]
     page.close()
     serious = [v for v in found if v["impact"] in ("serious", "critical")]
     assert [
