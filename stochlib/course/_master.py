@@ -110,7 +110,7 @@ def understand(notebook: Notebook, path: Path) -> Master:
     parts: list[Part] = []
     for number, cell in enumerate(notebook.cells, 1):
         try:
-            parts.append(classify(cell, ""))
+            parts.append(classify(cell))
         except CourseError as error:
             raise CourseError(f"{path}, cell {number}: {error}") from None
     _name_the_rest(parts)

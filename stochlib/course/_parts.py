@@ -54,7 +54,7 @@ class Part:
         return self.role in (Role.ANSWER, Role.WRITTEN) and self.cell.kind == "code"
 
 
-def classify(cell: Cell, default_id: str) -> Part:
+def classify(cell: Cell) -> Part:
     regions.refuse_misspelt(cell.source)
     if cell.kind == "code" and _AUTOTEST.search(cell.source):
         raise CourseError(
@@ -64,7 +64,6 @@ def classify(cell: Cell, default_id: str) -> Part:
     options = dict(tag.split(":", 1) for tag in cell.tags if ":" in tag)
     role = _role(cell)
     part = Part(cell, role, str(cell.nbgrader.get("grade_id") or options.get("id") or "").strip())
-    part.id = part.id or default_id
     if "]" in part.id or "\n" in part.id:
         raise CourseError(f"the id {part.id!r} holds a bracket or a line break; use a plain word")
     if role in (Role.CHECK, Role.WRITTEN, Role.TASK):

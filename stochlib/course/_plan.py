@@ -55,7 +55,7 @@ def seed_for(*labels: object) -> int:
     return int(digest(*labels), 16)
 
 
-def check_step(part: Part, question: str, seed: int, prefix: str = "") -> Step:
+def check_step(part: Part, question: str, seed: int) -> Step:
     token, source = secrets.token_hex(16), part.cell.source.lstrip("\n")
     code = _python.with_value_kept(source, "_stochlib_value")
     code += f"\n{AGENT}.report({token!r}, _stochlib_value)"
@@ -66,7 +66,7 @@ def check_step(part: Part, question: str, seed: int, prefix: str = "") -> Step:
     }
     names = sorted(name for name in called if name.replace(".", "_").isidentifier())
     canary = f"{AGENT}.canary({names!r})"
-    return Step(prefix + part.id, code, prefix + question, question, seed, token, canary)
+    return Step(part.id, code, question, question, seed, token, canary)
 
 
 def first_hidden_line(part: Part) -> int | None:
