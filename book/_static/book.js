@@ -6,6 +6,13 @@ function labelMenus() {
   }
 }
 
+// Docutils fills a list with doc-biblioentry, a deprecated role that does not count as a list item.
+function listCitations() {
+  for (const entry of document.querySelectorAll(".citation-list > .citation")) {
+    entry.setAttribute("role", "listitem");
+  }
+}
+
 // A formula's width is known only once it is typeset, and changes when its solution unfolds.
 function letKeysScroll() {
   const watcher = new ResizeObserver((entries) => {
@@ -18,5 +25,6 @@ function letKeysScroll() {
 
 document.addEventListener("DOMContentLoaded", () => {
   labelMenus();
+  listCitations();
   letKeysScroll();
 });

@@ -29,7 +29,7 @@ CHAPTERS = [page for page in PAGES if page.name[:2].isdigit()]
 PAGES.append(Path("genindex.html"))
 # The slowest checks take one page of each kind, unless this is set.
 EVERY_PAGE = bool(os.environ.get("STOCHLIB_EVERY_PAGE"))
-SAMPLE = ["04-rejection-sampling", "which-method", "qmc", "genindex"]
+SAMPLE = ["04-rejection-sampling", "which-method", "qmc", "bibliography", "genindex"]
 
 pytestmark = [
     pytest.mark.skipif(not (SITE / "index.html").exists(), reason="run `make book` first"),
