@@ -22,3 +22,8 @@ settings.load_profile("seeded")
 @pytest.fixture
 def rng(request):
     return checks.generator(request.node.name)
+
+
+def pytest_make_parametrize_id(val, argname):
+    """A zip's bytes hold the time, and parallel workers must all find the same test names."""
+    return argname if isinstance(val, bytes) else None
