@@ -19,7 +19,9 @@ def coverage(rng):
 
 def augmentation(rng):
     t = np.cumsum(rng.uniform(0.1, 0.9, 81))
-    x = sde.solve(sde.OrnsteinUhlenbeck(1.5), 0, t, 1, step=1, method="exact", rng=rng).values[0]
+    x = sde.solve(sde.OrnsteinUhlenbeck(rate=1.5), 0, t, 1, step=1, method="exact", rng=rng).values[
+        0
+    ]
     grid = np.array(np.meshgrid(np.linspace(-3, 3, 301), np.linspace(-1, 1.5, 201))).reshape(2, -1)
     rate, s = np.exp(grid)[..., None]
     keep = np.exp(-rate * np.diff(t))

@@ -8,7 +8,7 @@ from scipy import stats
 
 from stochlib import multilevel, sde
 
-SHARE, DISCOUNT = sde.GeometricBrownian(0.05, 0.2), np.exp(-0.05)
+SHARE, DISCOUNT = sde.GeometricBrownian(rate=0.05, volatility=0.2), np.exp(-0.05)
 MIX = np.array([[1, 0], [-0.5, np.sqrt(0.75)]])
 HESTON = sde.SDE(  # the logarithm of the price, and the variance
     lambda t, x: np.column_stack([0.02 - x[:, 1] / 2, 0.25 - x[:, 1]]),

@@ -16,7 +16,7 @@ def ring(size, rng):
     rates = 10 ** rng.uniform(-1, 1, size // 2)
     lines = [f"X{i} <-> X{(i + 1) % len(rates)}, {k}, {k}" for i, k in enumerate(rates)]
     x0 = {f"X{i}": 20 for i in range(len(rates))}
-    return reactions.Network.from_text("\n".join(lines), x0), 40 * rates.sum()
+    return reactions.Network.from_text("\n".join(lines), x0=x0), 40 * rates.sum()
 
 
 def cost_of_an_event():

@@ -7,7 +7,8 @@ RUN = """
 import resource, time
 from stochlib import sde
 start = time.process_time()
-x = sde.solve(sde.GeometricBrownian(0.05, 0.2), 1, [1], {n}, step=1 / {steps}, rng=1).values
+share = sde.GeometricBrownian(rate=0.05, volatility=0.2)
+x = sde.solve(share, 1, [1], {n}, step=1 / {steps}, rng=1).values
 assert abs(x.mean() - (1 + 0.05 / {steps}) ** {steps}) < 6 * x.std() / {n} ** 0.5
 print(time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """

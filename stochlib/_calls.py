@@ -5,6 +5,8 @@ and still give wrong numbers.
 """
 
 import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,18 @@ from . import _validate
 from ._typing import Array, Function, Samples
 
 _ONE_AT_A_TIME = "if it takes one point at a time, pass vectorized=False"
+
+
+@contextmanager
+def always_batched() -> Iterator[None]:
+    """Mends the advice of `Pointwise`, for a function that has no ``vectorized=`` option."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if _ONE_AT_A_TIME in str(error):
+            cure = "write it for a whole array, with np.maximum and np.where for max and if"
+            error.args = (str(error).replace(_ONE_AT_A_TIME, cure),)
+        raise
 
 
 class Pointwise:

@@ -87,13 +87,14 @@ class Paths:
     Examples
     --------
     >>> import numpy as np
-    >>> paths = Paths(np.array([0.0, 1.0]), np.arange(12).reshape(3, 2, 2), ("A", "B"))
+    >>> paths = Paths(np.array([0.0, 1.0]), np.arange(12).reshape(3, 2, 2), names=("A", "B"))
     >>> paths, paths["B"][:, -1]
     (Paths(3 paths of A, B at 2 times from 0 to 1), array([ 3,  7, 11]))
     """
 
     times: Array
     values: Samples
+    _: KW_ONLY
     names: tuple[str, ...] | None = None
 
     def __getitem__(self, name: str) -> Samples:

@@ -23,7 +23,7 @@ def start(chapter: str) -> Generator:
     return course_generator(chapter)
 
 
-def quote(name: str, value: object, spec: str = "") -> None:
+def quote(name: str, value: object, spec: str) -> None:
     """Offer `value`, formatted by `spec`, to the chapter's prose as ``{glue:text}`name```."""
     require("IPython.display", "plot").display(
         {f"{_HIDDEN}text/plain": repr(format(value, spec))},

@@ -18,7 +18,7 @@ from .diagnostics._draws import Draws
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["autocorrelation", "histogram", "paths", "trace", "use_style"]
+__all__ = ["autocorrelation", "histogram", "paths", "trace"]
 
 _MOST_PANELS, _MOST_CHAINS = 12, 8
 
@@ -30,8 +30,8 @@ def use_style() -> None:
 
 def histogram(
     samples: ArrayLike,
-    density: Distribution | Function | None = None,
     *,
+    density: Distribution | Function | None = None,
     bins: int = 60,
     limits: tuple[float, float] | None = None,
     ax: "Axes | None" = None,
@@ -102,8 +102,8 @@ def trace(draws: ArrayLike, *, names: Sequence[str] | None = None, ax: Any = Non
 
 def autocorrelation(
     draws: ArrayLike,
-    max_lag: int | None = None,
     *,
+    max_lag: int | None = None,
     names: Sequence[str] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
@@ -125,7 +125,7 @@ def autocorrelation(
     """
     checked = Draws(draws, names)
     _few_enough(len(checked.names))
-    rho = diagnostics.autocorrelation(checked.values, max_lag)
+    rho = diagnostics.autocorrelation(checked.values, max_lag=max_lag)
     if max_lag is None:
         rho = rho[: max(2 * np.argmax(rho < 0.05, axis=0).max(), 10) + 1]
     panel: Axes = _axes(ax, 1, stacked=False)[0]
@@ -138,7 +138,7 @@ def autocorrelation(
     return panel
 
 
-def paths(paths: Paths, n: int = 10, *, ax: Any = None) -> "Axes":
+def paths(paths: Paths, *, n: int = 10, ax: Any = None) -> "Axes":
     """Draw the first `n` paths against time, in one colour for each coordinate.
 
     Whole-number values are drawn as steps. By default `ax` is a new figure's.

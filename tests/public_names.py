@@ -23,23 +23,26 @@ def arguments(function):
     return str(inspect.Signature(bare))
 
 
-def describe(name, thing):
+def members(name, thing):
     if inspect.ismodule(thing):
         for member in sorted(thing.__all__):
-            yield from describe(f"{name}.{member}", getattr(thing, member))
+            yield from members(f"{name}.{member}", getattr(thing, member))
         return
-    yield name + arguments(thing)
+    yield name, thing
     if inspect.isclass(thing):
         fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else []
         inherited = {*dir(Exception), *dir(tuple), *(field.name for field in fields)}
         for member in dir(thing):
             if not member.startswith("_") and member not in inherited:
-                value = getattr(thing, member)
-                yield f"{name}.{member}{arguments(value) if callable(value) else ''}"
+                yield f"{name}.{member}", getattr(thing, member)
+
+
+def everything():
+    return [pair for name in stochlib.__all__ for pair in members(name, getattr(stochlib, name))]
 
 
 def listing():
-    return [line for name in stochlib.__all__ for line in describe(name, getattr(stochlib, name))]
+    return [name + (arguments(thing) if callable(thing) else "") for name, thing in everything()]
 
 
 if __name__ == "__main__":

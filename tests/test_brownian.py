@@ -160,18 +160,18 @@ def test_variation(rng):
 
 
 def test_geometric_motion_is_log_normal_with_the_stated_mean(rng):
-    x = brownian.geometric(3, [0, 0.5, 2], 50_000, drift=0.2, volatility=0.4, rng=rng).values
+    x = brownian.geometric(3, [0, 0.5, 2], 50_000, rate=0.2, volatility=0.4, rng=rng).values
     assert (x[:, 0] == 3).all()
     checks.mean_is(x[:, 2], 3 * np.exp(0.4), sd=3 * np.exp(0.4) * np.sqrt(np.expm1(0.32)))
     t = np.array([0.5, 2])
     is_brownian((np.log(x[:, 1:] / 3) - 0.12 * t) / 0.4, t)
-    assert np.allclose(brownian.geometric(1, 2, 1, drift=1, volatility=0).values, np.e**2)
+    assert np.allclose(brownian.geometric(1, 2, 1, rate=1, volatility=0).values, np.e**2)
 
 
 @pytest.mark.parametrize("drift", [0, 2])
 def test_geometric_motion_says_when_it_leaves_floating_point(drift):
     with pytest.warns(ReliabilityWarning, match="by time 10000"):
-        brownian.geometric(1, [1, 1e4], 2, drift=drift, rng=1)
+        brownian.geometric(1, [1, 1e4], 2, rate=drift, rng=1)
 
 
 SHORT = Paths(np.array([1.0, 2.0]), np.zeros((1, 2)))

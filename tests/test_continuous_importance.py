@@ -160,7 +160,7 @@ def test_an_unguided_density_in_the_plane_is_flagged(rng):
     ("change", "message"),
     [
         ({"model": sde.SDE(lambda t, x: t * x, 1), "x0": 0}, "change with time"),
-        ({"model": sde.SquareRoot(1, 1, 1)}, "change variables"),
+        ({"model": sde.SquareRoot(rate=1, mean=1, volatility=1)}, "change variables"),
         ({"model": sde.SDE(0, lambda t, x: np.sqrt(x), vectorized=True)}, "not finite"),
         ({"model": sde.SDE(0, 1, noise="scalar"), "x0": [0, 0]}, "no noise"),
         ({"exponent": 0}, "from 0.25 to 1"),

@@ -150,7 +150,7 @@ def test_the_table_shows_the_figures(rng):
         (lambda: diagnostics.ess(ZOO["sticky"], method="median"), "bulk"),
         (lambda: diagnostics.rhat(np.arange(99), method="classic"), "split"),
         (lambda: diagnostics.geweke(np.arange(99), first=0.6), "overlap"),
-        (lambda: diagnostics.autocorrelation(np.arange(99), 99), "max_lag"),
+        (lambda: diagnostics.autocorrelation(np.arange(99), max_lag=99), "max_lag"),
     ],
 )
 def test_bad_input_is_named(call, words):

@@ -23,7 +23,7 @@ def line(slope):
 
 
 def test_a_cropped_histogram_keeps_the_scale_of_the_density(shown):
-    ax = plots.histogram([-9, 0.1, 0.2, 0.9], stats.cauchy(), bins=2, limits=(0, 1))
+    ax = plots.histogram([-9, 0.1, 0.2, 0.9], density=stats.cauchy(), bins=2, limits=(0, 1))
     assert ax.patches[0].get_data().values.tolist() == [1, 0.5]
     assert ax.lines[0].get_ydata()[0] == pytest.approx(1 / np.pi)
 
@@ -69,8 +69,8 @@ def test_chapters_get_their_own_numbers_under_each_seed(monkeypatch):
 
 
 def test_paths_have_a_colour_for_each_coordinate_and_counts_are_steps(shown, rng):
-    counts = Paths(np.arange(5.0), rng.poisson(3, (7, 5, 2)), ("A", "B"))
-    ax = plots.paths(counts, 3)
+    counts = Paths(np.arange(5.0), rng.poisson(3, (7, 5, 2)), names=("A", "B"))
+    ax = plots.paths(counts, n=3)
     assert [line.get_color() for line in ax.lines] == ["C0"] * 3 + ["C1"] * 3
     assert np.array_equal(ax.lines[4].get_ydata(), counts["B"][1])
     assert ax.lines[0].get_drawstyle() == "steps-post"

@@ -81,14 +81,18 @@ def test_prediction_matches_the_textbook_formula_however_data_arrive(rng):
 
 
 def test_noisy_measurements_are_averaged_and_are_not_the_path(rng):
-    x = gaussian.Process(rough, 10_000, rng=rng).observe(0, 1, noise=1).observe(0, 5, noise=1)
+    x = (
+        gaussian.Process(rough, n_paths=10_000, rng=rng)
+        .observe(0, 1, noise=1)
+        .observe(0, 5, noise=1)
+    )
     checks.follows(x.at(0).values[:, 0], stats.norm(2, 3**-0.5))
 
 
 @pytest.mark.parametrize("cov", [np.minimum, smooth, fractional(0.8)])
 def test_refining_keeps_the_old_points_and_gives_the_joint_law(cov, rng):
     old = gaussian.sample(cov, [0, 0.3, 1.2], 20_000, rng=rng)
-    process = gaussian.Process(cov, 20_000, rng=rng).observe(old.times, old.values)
+    process = gaussian.Process(cov, n_paths=20_000, rng=rng).observe(old.times, old.values)
     process.at(3.0)
     x = process.at(UNEVEN).values
     assert np.array_equal(x[:, [1, 3]], old.values[:, 1:])
@@ -99,12 +103,16 @@ def test_refining_keeps_the_old_points_and_gives_the_joint_law(cov, rng):
 
 
 def test_a_smooth_process_can_be_extended_point_by_point_and_refined(rng):
-    t, process = np.linspace(0, 4, 301), gaussian.Process(smooth, 3000, rng=rng)
+    t, process = np.linspace(0, 4, 301), gaussian.Process(smooth, n_paths=3000, rng=rng)
     x = np.hstack([process.at(s).values for s in t])
     has_law(x[:, ::75], smooth, t[::75])
     assert np.abs(np.diff(x, 4)).max() < 1e-3
     old = gaussian.sample(smooth, t, 50, rng=rng)
-    new = gaussian.Process(smooth, 50, rng=rng).observe(t, old.values).at((t[1:] + t[:-1]) / 2)
+    new = (
+        gaussian.Process(smooth, n_paths=50, rng=rng)
+        .observe(t, old.values)
+        .at((t[1:] + t[:-1]) / 2)
+    )
     assert np.abs(new.values - (old.values[:, 1:] + old.values[:, :-1]) / 2).max() < 1e-3
 
 

@@ -28,7 +28,7 @@ def observe(model, x0, times, n, rng):
 
 def test_quadratic_variation_covers_on_uneven_times(rng):
     t = np.cumsum(rng.uniform(0.0001, 0.003, 200))
-    paths = observe(sde.OrnsteinUhlenbeck(2, volatility=3), 1, t, 1000, rng)
+    paths = observe(sde.OrnsteinUhlenbeck(rate=2, volatility=3), 1, t, 1000, rng)
     checks.honest_error([inference.volatility(t, x) for x in paths], 3)
 
 
@@ -51,7 +51,7 @@ def test_a_linear_drift_has_the_closed_form(rng):
 
 def test_a_nonlinear_fit_agrees_with_scipy(rng):
     t = np.cumsum(rng.uniform(0.002, 0.02, 1000))
-    x = observe(sde.SquareRoot(2, 3, 1), 3, t, 1, rng)[0]
+    x = observe(sde.SquareRoot(rate=2, mean=3, volatility=1), 3, t, 1, rng)[0]
     model = lambda x, p: p[0] * (p[1] - x), lambda x, p: p[2] * x ** p[3]
 
     def loss(p):
@@ -109,7 +109,7 @@ def test_long_gaps_bias_the_rate_and_the_fit_says_so(rng):
 
 def test_the_bias_of_a_volatility_is_that_of_the_lognormal_law(rng):
     t = 0.01 * np.arange(300)
-    x = observe(sde.GeometricBrownian(0.3, 0.5), 1, t, 1, rng)[0]
+    x = observe(sde.GeometricBrownian(rate=0.3, volatility=0.5), 1, t, 1, rng)[0]
     run = inference.fit(lambda x, p: p[0] * x, lambda x, p: p[1] * x, t, x, [0, 1])
     r, s = run.value
     seen = np.expm1(0.01 * r) / 0.01, np.exp(0.01 * r) * np.sqrt(np.expm1(0.01 * s**2) / 0.01)

@@ -113,7 +113,7 @@ def keeps_the_law(method, side, periodic, rng, beta=0.35, field=0.3, wrong_beta=
             (start() if method == "kinetic" else advance)(row[None])  # it keeps lists of spins
         return (path > 0) @ digits
 
-    checks.invariant(move, exact(side, beta, field, periodic)[0], n=4000, steps=1, rng=rng)
+    checks.invariant(move, exact(side, beta, field, periodic)[0], n=4000, n_steps=1, rng=rng)
 
 
 @every_method

@@ -234,18 +234,18 @@ class TestChains:
     @pytest.mark.parametrize("rate", [lambda x: x**2, lambda x: 2**x, lambda x: 2.0**x])
     def test_an_explosion_stops_with_a_message(self, rate, rng):
         with pytest.raises(ValueError, match="seems to explode"):
-            jump.simulate(lambda x: {x + 1: rate(x)}, 1, [100], 5, max_jumps=100_000, rng=rng)
+            jump.simulate(lambda x: {x + 1: rate(x)}, 1, [100], 5, max_steps=100_000, rng=rng)
 
     def test_a_busy_chain_is_not_called_explosive(self, rng):
         with pytest.raises(ValueError, match="only be busy"):
-            jump.trajectory(lambda x: {x + 1: x}, 1, 100, max_jumps=10_000, rng=rng)
+            jump.trajectory(lambda x: {x + 1: x}, 1, 100, max_steps=10_000, rng=rng)
         with pytest.raises(ValueError, match="only be busy"):
-            jump.ContinuousChain(Q).simulate(0, 1e9, 1000, max_jumps=1000, rng=rng)
+            jump.ContinuousChain(Q).simulate(0, 1e9, 1000, max_steps=1000, rng=rng)
 
     def test_the_limit_holds_for_every_path(self, rng):
         chain = jump.ContinuousChain([[0, 0, 0], [0, -1, 1], [0, 1, -1]])
         with pytest.raises(ValueError, match="over 50 jumps"):
-            chain.simulate([0.99, 0.01, 0], 1000, 5000, max_jumps=50, rng=rng)
+            chain.simulate([0.99, 0.01, 0], 1000, 5000, max_steps=50, rng=rng)
 
     @given(arrays(float, (4, 4), elements=st.just(0) | st.floats(0.01, 30)), st.floats(0, 20))
     def test_exact_laws_match_scipy(self, rates, t):

@@ -174,7 +174,7 @@ def test_the_pilot_scale_of_awkward_summaries(rng):
         return np.column_stack([rng.standard_cauchy(len(theta)), theta < 0.2, rounding, zero])
 
     # The standard errors are 0.5% and 0.6%, so 4% is over six of them.
-    scale = pilot_scale(simulate, UNIFORM, 100_000, rng=rng)
+    scale = pilot_scale(simulate, UNIFORM, n=100_000, rng=rng)
     assert scale == pytest.approx([1, 0.2, 7, 1], rel=0.04)
 
 

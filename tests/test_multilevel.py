@@ -15,7 +15,7 @@ from scipy import stats
 from stochlib import ReliabilityWarning, checks, multilevel, sde
 from stochlib.multilevel._estimate import sample_sizes
 
-FREE, SHARE = sde.SDE(0, 1), sde.GeometricBrownian(0.05, 0.2)
+FREE, SHARE = sde.SDE(0, 1), sde.GeometricBrownian(rate=0.05, volatility=0.2)
 MIXED = sde.SDE([0, 0], [[1, 0], [1.2, -1.6]], noise="general")
 
 
@@ -45,7 +45,10 @@ def test_extremes_have_the_law_of_the_reflection_principle(model, x0, coordinate
     "payoff", [lambda p: p.maximum(), lambda p: p.values.max(axis=1), lambda p: p.average()]
 )
 def test_a_level_has_one_law_whether_it_is_the_fine_or_the_coarse(method, payoff, rng):
-    wild, options = sde.GeometricBrownian(1, 0.8), {"method": method, "path": True, "rng": rng}
+    wild, options = (
+        sde.GeometricBrownian(rate=1, volatility=0.8),
+        {"method": method, "path": True, "rng": rng},
+    )
     fine = multilevel.pairs(wild, 1, 1, payoff, 20_000, step=1, **options)[0]
     coarse = multilevel.pairs(wild, 1, 1, payoff, 20_000, step=0.5, **options)[1]
     checks.same_law(fine, coarse)
@@ -139,7 +142,7 @@ def test_sample_sizes_meet_the_error_and_beat_equal_shares(levels):
 
 def test_the_error_is_met_where_the_bias_matters(rng):
     """Euler's mean is (1 + h)^(1/h). So the bias of each run is known exactly."""
-    model = sde.GeometricBrownian(1, 0.3)
+    model = sde.GeometricBrownian(rate=1, volatility=0.3)
     runs = [multilevel.estimate(model, 1, 1, lambda x: x, rmse=0.03, rng=rng) for _ in range(50)]
     biases = np.array([np.e - (1 + r.levels[-1].step) ** (1 / r.levels[-1].step) for r in runs])
     assert np.mean(biases**2 + [run.stderr**2 for run in runs]) < 0.03**2
@@ -168,7 +171,7 @@ def test_a_lookback_matches_its_formula(rng):
 
 
 def test_the_first_level_is_stable(rng):
-    run = multilevel.estimate(sde.OrnsteinUhlenbeck(10), 0, 5, np.square, rmse=0.001, rng=rng)
+    run = multilevel.estimate(sde.OrnsteinUhlenbeck(rate=10), 0, 5, np.square, rmse=0.001, rng=rng)
     assert run.levels[0].step < 0.2
     assert_near(run, 1 / 20, 0.001)
 
@@ -201,7 +204,7 @@ def test_numbers_not_to_be_trusted_say_so(rng):
     ("options", "message"),
     [
         ({"rmse": 0}, "above 0"),
-        ({"payoff": lambda x: max(x, 0)}, "write it for a whole array"),
+        ({"payoff": lambda x: max(x, 0)}, "pass vectorized=False"),
         ({"method": "weak-euler"}, "follows no Brownian path"),
         ({"path": True, "payoff": lambda p: p.values}, "one number for each path"),
         ({"path": True, "payoff": lambda p: p.maximum() * p.minimum()}, "several of the extremes"),
@@ -235,12 +238,14 @@ def test_bridges_respect_the_domain():
     options = {"step": 1 / 4, "rng": 1}
 
     def lowest(paths):
-        assert paths.minimum(1).min() == 0 > paths.minimum(0).min()
-        return paths.minimum(1)
+        assert paths.minimum(coordinate=1).min() == 0 > paths.minimum(coordinate=0).min()
+        return paths.minimum(coordinate=1)
 
     sde.estimate(walled, [1, 1], 1, lowest, 1000, path=True, **options)
     for level, message in [(0, "reflecting wall"), (-0.1, "no path can reach")]:
         with pytest.raises(ValueError, match=message):
             sde.hitting_probability(walled, [1, 1], 1, level, 1000, coordinate=1, **options)
     with pytest.raises(ValueError, match="reflecting wall"):
-        sde.estimate(walled, [1, 1], 1, lambda p: p.crossing(0, 1), 1000, path=True, **options)
+        sde.estimate(
+            walled, [1, 1], 1, lambda p: p.crossing(0, coordinate=1), 1000, path=True, **options
+        )

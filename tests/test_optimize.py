@@ -49,7 +49,7 @@ LOCAL = {
     "plus": FAMILY,
     "comma": partial(FAMILY, selection="comma"),
     "self": partial(FAMILY, selection="comma", adaptation="self"),
-    "pursuit": random_pursuit,
+    "pursuit": partial(random_pursuit, sigma=1),
     "descent": partial(stochastic_descent, step=0.3),
 }
 METHODS = LOCAL | {"anneal": partial(anneal, move=jiggle), "blind": blind}
@@ -223,7 +223,7 @@ def test_a_batch_whose_rows_mix_is_refused_and_a_noisy_one_is_not(rng):
         (partial(cma_es, bowl, [0], 0), ValueError, "sigma is"),
         (partial(cma_es, bowl, [0, 0], [1, 1, 1]), ValueError, "sigma is"),
         (partial(cma_es, bowl, [0], 1, budget=0), ValueError, "budget is 0"),
-        (partial(cma_es, bowl, [0], 1, tol=-1), ValueError, "tol is"),
+        (partial(cma_es, bowl, [0], 1, tolerance=-1), ValueError, "tolerance is"),
         (partial(cma_es, bowl, [0], 1, target=np.nan), ValueError, "target is"),
         (partial(cma_es, bowl, [0], 1, n_offspring=3), ValueError, "n_offspring is 3"),
         (partial(cma_es, bowl, np.zeros(1000), 1, n_offspring=10**6), ValueError, "n_offspring"),
@@ -285,7 +285,7 @@ def test_pursuit_finds_the_minimum_of_its_first_line(rng):
     d, left = 4, []
     for _ in range(500):
         f = Spy(lambda x: x @ x)
-        random_pursuit(f, np.ones(d), budget=14, rng=rng)
+        random_pursuit(f, np.ones(d), 1, budget=14, rng=rng)
         steps = np.array(f.points) - 1
         u = steps[1] / np.linalg.norm(steps[1])
         on_line = np.linalg.norm(steps - np.outer(steps @ u, u), axis=1) < 1e-9
@@ -439,7 +439,9 @@ def test_differences_give_the_same_chain_within_the_same_budget(budget):
 def test_offspring_are_normal_about_the_mean_of_the_selected_parents(selection, rng):
     f, mu, lam = Spy(bowl), 2, 5
     options = {"n_parents": mu, "n_offspring": lam, "selection": selection, "adaptation": "fixed"}
-    evolution_strategy(f, np.zeros(2), [2, 3], budget=1 + 400 * lam, tol=0, rng=rng, **options)
+    evolution_strategy(
+        f, np.zeros(2), [2, 3], budget=1 + 400 * lam, tolerance=0, rng=rng, **options
+    )
 
     def mutations(plus):
         parents, steps = np.zeros((1, 2)), []

@@ -41,3 +41,12 @@ def test_a_missing_extra_gives_the_install_command():
 def test_the_public_names_are_those_on_record():
     cure = "if a name or an argument is new, run `python tests/public_names.py`; none may go"
     assert public_names.listing() == public_names.RECORD.read_text("utf-8").splitlines(), cure
+
+
+def test_an_argument_with_a_default_is_keyword_only():
+    by_position = {
+        name.rpartition(".")[2]
+        for name, thing in public_names.everything()
+        if callable(thing) and "=" in public_names.arguments(thing).partition("*")[0]
+    }
+    assert by_position == {"interval"}

@@ -14,7 +14,7 @@ from stochlib.pde import _crossing
 from stochlib.sde import SDE
 
 BROWNIAN = SDE(0, 1, vectorized=True)
-OU = sde.OrnsteinUhlenbeck(1, 0, 1)
+OU = sde.OrnsteinUhlenbeck(rate=1, mean=0, volatility=1)
 WELLS = SDE(lambda t, x: x - x**3, 0.7, vectorized=True)
 UNIT, DISC = pde.Box(0, 1), pde.Ball(0, 1)
 ENDS = ["reflecting", "absorbing", "periodic", ("reflecting", "absorbing")]
@@ -43,7 +43,8 @@ def test_mass_is_conserved_and_never_negative(b, s, x0, t, n, ends):
 
 
 @pytest.mark.parametrize(
-    ("model", "x0", "span"), [(OU, 1, (-5, 5)), (sde.SquareRoot(2, 1, 1), 1, (0, 10))]
+    ("model", "x0", "span"),
+    [(OU, 1, (-5, 5)), (sde.SquareRoot(rate=2, mean=1, volatility=1), 1, (0, 10))],
 )
 def test_the_density_converges_at_second_order(model, x0, span):
     grids = [pde.Grid(model, *span, n) for n in (100, 200, 400)]
@@ -298,7 +299,7 @@ def test_a_failed_path_spoils_the_estimate(model, words, rng):
 
 
 def test_an_unstable_step_does_not_pass_for_an_exit(rng):
-    model = sde.OrnsteinUhlenbeck(30)
+    model = sde.OrnsteinUhlenbeck(rate=30)
     with pytest.warns(ReliabilityWarning, match="swing"):
         time = pde.exit_time(model, 0, pde.Box(-2, 2), 1000, step=0.1, max_time=99, rng=rng)
     assert not time.reliable

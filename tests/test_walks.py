@@ -46,7 +46,7 @@ class TestSimpleWalk:
         st.integers(0, 8),
     )
     def test_exact_laws_match_enumeration(self, p, lower, upper, kinds, n):
-        walk = SimpleWalk(p, lower=lower, upper=upper, barriers=kinds)
+        walk = SimpleWalk(p=p, lower=lower, upper=upper, barriers=kinds)
         (ends, times), sites = enumerated(p, lower, upper, kinds, n), range(-n, n + 1)
         assert np.allclose(walk.law(0, n).pmf(sites), [ends[x] for x in sites])
         if times[-1] < 0.999:
@@ -54,13 +54,13 @@ class TestSimpleWalk:
 
     @pytest.mark.parametrize("kinds", list(itertools.product(MIXED, repeat=2)))
     def test_paths_match_enumeration(self, kinds, rng):
-        walk = SimpleWalk(0.6, lower=-2, upper=4, barriers=kinds)
+        walk = SimpleWalk(p=0.6, lower=-2, upper=4, barriers=kinds)
         paths = walk.simulate(0, [0, 3, 12], 100_000, rng=rng)
         for n, x in zip([0, 3, 12], paths.values.T, strict=True):
             checks.follows(x, dict(enumerated(0.6, -2, 4, kinds, n)[0]))
 
     def test_free_increments_are_independent_binomials(self, rng):
-        x = SimpleWalk(0.3).simulate(7, [0, 10, 1010], 20_000, rng=rng).values
+        x = SimpleWalk(p=0.3).simulate(7, [0, 10, 1010], 20_000, rng=rng).values
         assert (x[:, 0] == 7).all()
         ups = (np.diff(x) + np.array([10, 1000])) / 2
         checks.follows(ups, [stats.binom(10, 0.3), stats.binom(1000, 0.3)])
@@ -75,7 +75,7 @@ class TestSimpleWalk:
         checks.follows(walk.simulate(0, n, 50_000, rng=rng).values[:, 0] + n, wanted)
 
     def test_the_hitting_time_theorem(self, rng):
-        walk, n = SimpleWalk(0.55, upper=6), np.arange(1, 3001)
+        walk, n = SimpleWalk(p=0.55, upper=6), np.arange(1, 3001)
         wanted = np.append(0, 6 / n * free(6, n, 0.55))
         assert np.allclose(walk.first_passage_law(0, 3000), wanted, rtol=1e-9, atol=0)
         steps, sites = walk.first_passage(0, 50_000, max_steps=100, rng=rng)
@@ -102,11 +102,11 @@ class TestSimpleWalk:
         r = (1 - exact) / exact
         win = (1 - r**30) / (1 - r**100)
         wanted = [float(x) for x in (1 - win, win, (100 * win - 30) / (2 * exact - 1))]
-        found = SimpleWalk(p, lower=-30, upper=70).absorption(0)
+        found = SimpleWalk(p=p, lower=-30, upper=70).absorption(0)
         assert np.allclose(found, wanted, rtol=1e-11, atol=0)
 
     def test_simulated_ruin(self, rng):
-        walk = SimpleWalk(0.45, lower=0, upper=20)
+        walk = SimpleWalk(p=0.45, lower=0, upper=20)
         steps, sites = walk.first_passage(10, 50_000, max_steps=10**6, rng=rng)
         checks.proportion_is(np.sum(sites == 20), 50_000, 1 / (1 + (11 / 9) ** 10))
         checks.mean_is(steps, 76.2999, sd=70)
@@ -115,10 +115,10 @@ class TestSimpleWalk:
         assert SimpleWalk(lower=0, upper=9, barriers=MIXED).absorption(2) == pytest.approx(
             (0, 1, 77)
         )
-        assert SimpleWalk(0.75, lower=0).absorption(2) == pytest.approx((1 / 9, 0, np.inf))
-        assert SimpleWalk(0.75, upper=5, lower=-np.inf).absorption(2) == (0, 1, 6)
-        assert SimpleWalk(1, lower=0).absorption(0) == (1, 0, 0)
-        assert SimpleWalk(0, lower=0, upper=9, barriers=MIXED).absorption(2) == (0, 0, np.inf)
+        assert SimpleWalk(p=0.75, lower=0).absorption(2) == pytest.approx((1 / 9, 0, np.inf))
+        assert SimpleWalk(p=0.75, upper=5, lower=-np.inf).absorption(2) == (0, 1, 6)
+        assert SimpleWalk(p=1, lower=0).absorption(0) == (1, 0, 0)
+        assert SimpleWalk(p=0, lower=0, upper=9, barriers=MIXED).absorption(2) == (0, 0, np.inf)
         assert SimpleWalk(lower=0, upper=10_000).absorption(100) == pytest.approx(
             (0.99, 0.01, 99e4)
         )
@@ -240,7 +240,7 @@ class TestAggregate:
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: SimpleWalk(1.2), "probability"),
+        (lambda: SimpleWalk(p=1.2), "probability"),
         (lambda: SimpleWalk(lower=3, upper=3), "lower < upper"),
         (lambda: SimpleWalk(upper=2.5), "whole number"),
         (lambda: SimpleWalk(barriers="sticky"), "choose one"),

@@ -29,7 +29,7 @@ def _ours(t_end, n):
         return " + ".join(names.split()) or "0"
 
     text = "\n".join(f"{side(left)} -> {side(right)}, {k}" for left, right, k in REACTIONS)
-    network = reactions.Network.from_text(text, START)
+    network = reactions.Network.from_text(text, x0=START)
     order = [network.species.index(name) for name in START]
 
     def run(seed):

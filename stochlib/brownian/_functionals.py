@@ -17,23 +17,23 @@ def geometric(
     times: ArrayLike,
     n_paths: int,
     *,
-    drift: float = 0.0,
+    rate: float = 0.0,
     volatility: float = 1.0,
     rng: Seed = None,
 ) -> Paths:
     r"""Geometric Brownian motion, :math:`X_t = x_0 \exp((\mu - \sigma^2 / 2) t + \sigma W_t)`.
 
-    It is exact at any `times`. Here :math:`\mu` is the `drift` and :math:`\sigma` the `volatility`,
+    It is exact at any `times`. Here :math:`\mu` is the `rate` and :math:`\sigma` the `volatility`,
     so the mean is :math:`x_0 e^{\mu t}`. Unless `n_paths` is far above :math:`e^{\sigma^2 t / 2}`,
     the sample mean is likely to be too small, and its error bar needs still more paths.
 
     Examples
     --------
-    >>> x = geometric(100, [1, 2], 100_000, drift=0.05, volatility=0.2, rng=1)
+    >>> x = geometric(100, [1, 2], 100_000, rate=0.05, volatility=0.2, rng=1)
     >>> print(np.log(x.values.mean(axis=0) / 100).round(2).tolist())
     [0.05, 0.1]
     """
-    start, mu = _validate.positive(x0, "x0"), _validate.real(drift, "drift")
+    start, mu = _validate.positive(x0, "x0"), _validate.real(rate, "rate")
     if (sigma := _validate.real(volatility, "volatility")) < 0:
         raise ValueError(f"volatility is {volatility}; pass a number of at least 0")
     paths = sample(times, n_paths, rng=rng)

@@ -46,4 +46,4 @@ def by_path(values: Any, name: str, length: int | None = None) -> Array:
 
 def like(paths: Paths, t: Array, values: Array) -> Paths:
     """Undo `stored`: a scalar state loses its last axis again."""
-    return Paths(t, values if np.ndim(paths.values) == 3 else values[..., 0], paths.names)
+    return Paths(t, values if np.ndim(paths.values) == 3 else values[..., 0], names=paths.names)

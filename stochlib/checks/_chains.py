@@ -72,13 +72,13 @@ def invariant(
     distribution: Any,
     *,
     n: int = 20_000,
-    steps: int = 5,
+    n_steps: int = 5,
     alpha: float = ALPHA,
     rng: Seed = None,
 ) -> None:
     """Assert that `move` leaves `distribution` invariant, and that it does move.
 
-    Exact, independent draws are moved once and then up to `steps` times, and must keep their
+    Exact, independent draws are moved once and then up to `n_steps` times, and must keep their
     law. So no burn-in or autocorrelation enters the test. Standing still keeps every law, so at
     least 1% of the states must change. Invariance does not imply irreducibility.
 
@@ -90,7 +90,7 @@ def invariant(
         A SciPy distribution, a list of probabilities, a dict from values to probabilities, or a
         function ``draw(n, rng=rng)`` that samples exactly. Where `follows` cannot take it, the
         states are compared with fresh draws by `same_law`.
-    n, steps : int, optional
+    n, n_steps : int, optional
     alpha : float, optional
         An upper bound on the probability that an invariant kernel fails the test of its law.
     rng : optional
@@ -102,16 +102,16 @@ def invariant(
     """
     __tracebackhide__ = True
     _validate.function(move, "move")
-    n, steps = _validate.whole(n, "n", least=1), _validate.whole(steps, "steps", least=1)
-    alpha, rng = _validate.fraction(alpha, "alpha") / len({1, steps}), generator(rng)
+    n, n_steps = _validate.whole(n, "n", least=1), _validate.whole(n_steps, "n_steps", least=1)
+    alpha, rng = _validate.fraction(alpha, "alpha") / len({1, n_steps}), generator(rng)
     x = start = _exact_draws(distribution, n, rng)
     changed = np.zeros(n, dtype=bool)
-    for step in range(1, steps + 1):
+    for step in range(1, n_steps + 1):
         moved = move(x.copy(), rng)
         sample(moved, alpha, n=n, row=start.shape[1:])
         x = np.asarray(moved)
         changed |= (x != start).reshape(n, -1).any(axis=1)
-        if step in (1, steps):
+        if step in (1, n_steps):
             try:
                 if _has_a_cdf(distribution):
                     follows(x, distribution, alpha=alpha)

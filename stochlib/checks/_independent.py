@@ -11,7 +11,7 @@ from ._common import ALPHA, sample
 _LEVELS = np.array([1, 4, 8, 16, 24, 28, 31]) / 32
 
 
-def independent(x: Any, y: Any = None, *, alpha: float = ALPHA) -> None:
+def independent(*samples: Any, alpha: float = ALPHA) -> None:
     """Assert that the pairs ``(x[i], y[i])`` have independent coordinates.
 
     Both samples are cut at seven quantiles, and the count in every rectangle gets Fisher's exact
@@ -19,10 +19,10 @@ def independent(x: Any, y: Any = None, *, alpha: float = ALPHA) -> None:
 
     Parameters
     ----------
-    x, y : array_like
-        Of shape ``(n,)``. Without `y`, the draws in `x` are tested against each other: each
-        against its neighbour, and the first half against the second. That finds sorted or
-        grouped output, and values that are used twice.
+    *samples : array_like
+        ``x, y`` or ``x`` alone, of shape ``(n,)``. The draws of a lone sample are tested against
+        each other: each against its neighbour, and the first half against the second. That finds
+        sorted or grouped output, and values that are used twice.
     alpha : float, optional
         An upper bound on the probability that independent draws fail.
 
@@ -36,9 +36,11 @@ def independent(x: Any, y: Any = None, *, alpha: float = ALPHA) -> None:
     """
     __tracebackhide__ = True
     alpha = _validate.fraction(alpha, "alpha")
-    x = sample(x, alpha)
-    if y is not None:
-        if failure := dependence(x, sample(y, alpha, n=len(x)), alpha, ("x", "y")):
+    if len(samples) not in (1, 2):
+        raise TypeError(f"independent got {len(samples)} samples; pass one, or two to compare")
+    x = sample(samples[0], alpha)
+    if len(samples) == 2:
+        if failure := dependence(x, sample(samples[1], alpha, n=len(x)), alpha, ("x", "y")):
             raise AssertionError(f"the samples are not independent: {failure}")
         return
     half = len(x) // 2

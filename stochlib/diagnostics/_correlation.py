@@ -84,7 +84,7 @@ def _worths(draws: Draws, method: str) -> list[Worth]:
     return draws.each(measure)[0]
 
 
-def autocorrelation(draws: ArrayLike, max_lag: int | None = None) -> Array:
+def autocorrelation(draws: ArrayLike, *, max_lag: int | None = None) -> Array:
     r"""The sample autocorrelations :math:`\hat\rho_0, \dots, \hat\rho_{\text{max\_lag}}`.
 
     Each chain is centred on its own mean, and the chains' autocovariances are averaged.
@@ -102,7 +102,7 @@ def autocorrelation(draws: ArrayLike, max_lag: int | None = None) -> Array:
 
     Examples
     --------
-    >>> autocorrelation(np.tile([1, -1], 50), 2).round(2)
+    >>> autocorrelation(np.tile([1, -1], 50), max_lag=2).round(2)
     array([ 1.  , -0.99,  0.98])
     """
     checked = Draws(draws)

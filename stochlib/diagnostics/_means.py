@@ -51,7 +51,7 @@ def estimate(draws: ArrayLike) -> Estimate:
     return Estimate(value, stderr, checked.chains * checked.n, dof=min(dofs), reliable=reliable)
 
 
-def batch_means(draws: ArrayLike, n_batches: int = 20) -> Estimate:
+def batch_means(draws: ArrayLike, *, n_batches: int = 20) -> Estimate:
     """The mean of the draws, with the standard error of the means of long batches.
 
     Parameters
@@ -67,7 +67,7 @@ def batch_means(draws: ArrayLike, n_batches: int = 20) -> Estimate:
 
     Examples
     --------
-    >>> batch_means(np.random.default_rng(1).standard_normal((2, 5000)), 10).dof
+    >>> batch_means(np.random.default_rng(1).standard_normal((2, 5000)), n_batches=10).dof
     19
     """
     checked = Draws(draws)

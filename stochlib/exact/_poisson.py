@@ -8,13 +8,12 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from .. import _validate
-from .._calls import Pointwise
+from .._calls import Pointwise, always_batched
 from .._chunks import CHUNK, run_chunks
 from .._random import generator
 from .._results import Estimate
 from .._summary import merge, summarize, to_estimate
 from .._typing import Array, Function, Seed
-from ..sde._payoff import always_batched
 from ._drift import Drift, evaluate, state
 from ._pieces import BAND
 from ._rejection import bridge_points

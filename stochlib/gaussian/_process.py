@@ -51,7 +51,7 @@ class Process:
     --------
     Brownian motion that is at 2 at time 4 is a bridge until then.
 
-    >>> w = Process(np.minimum, 3, rng=1).observe([4], [2])
+    >>> w = Process(np.minimum, n_paths=3, rng=1).observe([4], [2])
     >>> mean, cov = w.predict([2, 6])
     >>> print(mean[0].round(6).tolist(), np.diag(cov).round(6).tolist())
     [1.0, 2.0] [1.0, 2.0]
@@ -63,8 +63,8 @@ class Process:
     def __init__(
         self,
         cov: Function,
-        n_paths: int = 1,
         *,
+        n_paths: int = 1,
         mean: Function | float | None = None,
         vectorized: bool = True,
         rng: Seed = None,

@@ -42,7 +42,7 @@ class Mixture:
             )
         self.rvs(0)  # checks the number and the shapes of the components
 
-    def rvs(self, size: int, random_state: Seed = None) -> Samples:
+    def rvs(self, size: int, *, random_state: Seed = None) -> Samples:
         """Draw `size` points."""
         return variates.mixture(self.weights, self.components, size, rng=random_state)
 

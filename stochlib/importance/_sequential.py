@@ -50,18 +50,20 @@ def resample(
     return indices, np.sign(w[indices]) * sizes.mean()
 
 
-def random_weights(ratio: Function, x: ArrayLike, chance: float, *, rng: Seed = None) -> Array:
+def random_weights(
+    ratio: Function, x: ArrayLike, chance: float, *, vectorized: bool = True, rng: Seed = None
+) -> Array:
     r"""Unbiased stand-ins for ``ratio(x)``, which evaluate it at only some of the rows of `x`.
 
     With probability :math:`e =` `chance` a row gets :math:`1 + (\text{ratio} - 1) / e`, which may
-    be negative. Otherwise it gets 1.
+    be negative. Otherwise it gets 1. With ``vectorized=False``, `ratio` takes one row at a time.
 
     Examples
     --------
     >>> np.unique(random_weights(lambda x: x, np.full(100, 0.5), 0.25, rng=1))
     array([-1.,  1.])
     """
-    points, checked = _validate.rows(x, "x"), Pointwise(ratio, "ratio", vectorized=True)
+    points, checked = _validate.rows(x, "x"), Pointwise(ratio, "ratio", vectorized=vectorized)
     if (chance := _validate.positive(chance, "chance")) > 1:
         raise ValueError(f"chance is {chance}; pass a probability, at most 1")
     factors, chosen = np.ones(len(points)), generator(rng).random(len(points)) < chance

@@ -92,12 +92,12 @@ def tilted(distribution: Distribution, theta: float) -> Distribution:
     return family.tilted_sum(theta, 1)
 
 
-def rate_function(law: Distribution | Function, x: float) -> tuple[float, float]:
+def rate_function(distribution: Distribution | Function, x: float) -> tuple[float, float]:
     r"""Cramér's rate :math:`\sup_\theta (\theta x - \log \mathbb{E}[e^{\theta X}])`, and its tilt.
 
     Parameters
     ----------
-    law : distribution or callable
+    distribution : distribution or callable
         A law that `tilted` takes, or the cumulant function of any law, as a function of one
         number that is infinite or NaN where the expectation diverges.
     x : float
@@ -115,9 +115,9 @@ def rate_function(law: Distribution | Function, x: float) -> tuple[float, float]
     (4.5, 3.0)
     """
     x = _validate.real(x, "x")
-    if not is_distribution(law):
-        return _legendre(law, x)
-    family, checked = _family(law), Law(law, "law")
+    if not is_distribution(distribution):
+        return _legendre(distribution, x)
+    family, checked = _family(distribution), Law(distribution, "distribution")
     if not checked.support[0] < x < checked.support[1]:
         atom = checked.log_density(np.array([x]))[0] if checked.is_discrete else -np.inf
         return -float(atom), np.inf if x >= checked.support[1] else -np.inf
@@ -126,7 +126,7 @@ def rate_function(law: Distribution | Function, x: float) -> tuple[float, float]
 
 
 def _legendre(cumulant: Function, x: float) -> tuple[float, float]:
-    _validate.function(cumulant, "law")
+    _validate.function(cumulant, "distribution")
 
     def shortfall(theta: float) -> float:
         with np.errstate(all="ignore"):

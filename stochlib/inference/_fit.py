@@ -112,7 +112,7 @@ def fit(
     --------
     >>> from stochlib import sde
     >>> t = np.linspace(0, 200, 10_001)
-    >>> x = sde.solve(sde.OrnsteinUhlenbeck(2), 0, t, 1, step=0.02, rng=1).values[0]
+    >>> x = sde.solve(sde.OrnsteinUhlenbeck(rate=2), 0, t, 1, step=0.02, rng=1).values[0]
     >>> round(fit(lambda x, rate: -rate * x, 1, t, x, 1.0).value)
     2
     """

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validate
-from .._calls import Pointwise
+from .._calls import Pointwise, always_batched
 from .._typing import Array, Function
-from ..sde._payoff import always_batched
 
 
 def series(times: ArrayLike, values: ArrayLike) -> tuple[Array, Array]:

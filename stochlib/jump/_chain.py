@@ -75,12 +75,12 @@ class ContinuousChain:
         return MarkovChain(self._as_given(self._jumps))
 
     def trajectory(
-        self, x0: ArrayLike, t_end: float, *, max_jumps: int = MAX_JUMPS, rng: Seed = None
+        self, x0: ArrayLike, t_end: float, *, max_steps: int = MAX_JUMPS, rng: Seed = None
     ) -> Trajectory:
         """One path with all its jumps, from the state or the law `x0`.
 
         With ``t_end=np.inf`` it runs until it is absorbed. A path that needs more than
-        `max_jumps` jumps raises ``ValueError``.
+        `max_steps` jumps raises ``ValueError``.
 
         Examples
         --------
@@ -89,7 +89,7 @@ class ContinuousChain:
         """
         rng = generator(rng)
         start = int(search(_input.law(x0, self.n_states), 1, rng)[0])
-        return record(self._exits(), start, t_end, max_jumps, rng)
+        return record(self._exits(), start, t_end, max_steps, rng)
 
     def simulate(
         self,
@@ -97,16 +97,16 @@ class ContinuousChain:
         times: ArrayLike,
         n_paths: int,
         *,
-        max_jumps: int = MAX_JUMPS,
+        max_steps: int = MAX_JUMPS,
         rng: Seed = None,
     ) -> Paths:
         """Independent paths from the state or the law `x0`, stored at `times`.
 
-        A path that is absorbed stays where it is. One that needs more than `max_jumps` jumps
+        A path that is absorbed stays where it is. One that needs more than `max_steps` jumps
         raises ``ValueError``; `law` has no such limit.
         """
         t, n = _validate.times(times), _validate.whole(n_paths, "n_paths", least=1)
-        most, rng, exits = jump_limit(max_jumps), generator(rng), self._exits()
+        most, rng, exits = jump_limit(max_steps), generator(rng), self._exits()
         starts = search(_input.law(x0, self.n_states), n, rng)
         values = np.empty((n, len(t)), dtype=np.int64)
         # The first path always goes alone, so that a hopeless run is refused in a second or two.
@@ -237,7 +237,7 @@ class ContinuousChain:
                     jumps[going] += 1
                 if jumps[going].max(initial=0) > most:
                     raise ValueError(
-                        f"a path made over {most:,} jumps before time {t[k]:g}; raise max_jumps, "
+                        f"a path made over {most:,} jumps before time {t[k]:g}; raise max_steps, "
                         "or use law(x0, times), which does not simulate"
                     )
             out[:, k] = x

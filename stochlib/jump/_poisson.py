@@ -128,7 +128,9 @@ def poisson(
     return gather(np.concatenate(points), np.concatenate(owners), n)
 
 
-def scatter(mean: float, law: Distribution | Function, n: int, *, rng: Seed = None) -> Points:
+def scatter(
+    mean: float, distribution: Distribution | Function, n: int, *, rng: Seed = None
+) -> Points:
     """Draw `n` patterns of the Poisson process whose intensity is `mean` times a density.
 
     The space may be unbounded. Follow this with `Points.thin` to thin from an envelope that is
@@ -138,8 +140,8 @@ def scatter(mean: float, law: Distribution | Function, n: int, *, rng: Seed = No
     ----------
     mean : float
         The mean number of points in a pattern.
-    law : distribution or callable
-        The law of one point: a SciPy distribution, or a sampler ``law(m, rng=rng)``.
+    distribution : distribution or callable
+        The law of one point: a SciPy distribution, or a sampler ``draw(m, rng=rng)``.
     n : int
         The number of patterns, which may hold up to 1e8 points in all.
 
@@ -149,7 +151,7 @@ def scatter(mean: float, law: Distribution | Function, n: int, *, rng: Seed = No
     >>> round(scatter(4, stats.multivariate_normal([0, 0]), 10_000, rng=1).counts.mean())
     4
     """
-    n, draw = _validate.whole(n, "n", least=1), _laws.sampler(law, "law")
+    n, draw = _validate.whole(n, "n", least=1), _laws.sampler(distribution, "distribution")
     mean = _affordable(_rate(mean, "mean"), n, _MOST_POINTS)
     # One point is drawn even if none is wanted, to learn its shape.
     return count_and_place(mean, lambda m, rng: draw(max(m, 1), rng)[:m], n, generator(rng))

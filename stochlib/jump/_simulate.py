@@ -89,11 +89,11 @@ def watch(
         if count == most // 2:
             halfway = t
         if count == most:
-            cause = "the chain may only be busy: raise max_jumps, or stop earlier"
+            cause = "the chain may only be busy: raise max_steps, or stop earlier"
             if most >= 100 and t - halfway < 0.01 * t:
                 cause = (
                     f"the last half of them took only {t - halfway:.2g}, so the chain seems to "
-                    "explode: stop earlier or cap the rates, or else raise max_jumps"
+                    "explode: stop earlier or cap the rates, or else raise max_steps"
                 )
             raise ValueError(
                 f"a path made over {most:,} jumps by time {t:.6g}, reaching state {x}; {cause}"
@@ -101,8 +101,8 @@ def watch(
         yield t, x
 
 
-def record(exits: Exits, x0: Any, t_end: Any, max_jumps: Any, rng: Generator) -> Trajectory:
-    end, most = _validate.real(t_end, "t_end", infinite=True), jump_limit(max_jumps)
+def record(exits: Exits, x0: Any, t_end: Any, max_steps: Any, rng: Generator) -> Trajectory:
+    end, most = _validate.real(t_end, "t_end", infinite=True), jump_limit(max_steps)
     if end <= 0:
         raise ValueError(f"t_end is {t_end}; pass a time above 0")
     times, states = zip((0.0, x0), *watch(exits, x0, end, most, rng), strict=True)
@@ -122,12 +122,12 @@ def at_times(exits: Exits, x: Any, times: list[float], most: int, rng: Generator
     return stored + [x] * (len(times) - len(stored))
 
 
-def jump_limit(max_jumps: Any) -> int:
-    return _validate.whole(max_jumps, "max_jumps", least=1)
+def jump_limit(max_steps: Any) -> int:
+    return _validate.whole(max_steps, "max_steps", least=1)
 
 
 def trajectory(
-    moves: Function, x0: Any, t_end: float, *, max_jumps: int = MAX_JUMPS, rng: Seed = None
+    moves: Function, x0: Any, t_end: float, *, max_steps: int = MAX_JUMPS, rng: Seed = None
 ) -> Trajectory:
     """Simulate one path of a chain on any states, and keep every jump.
 
@@ -141,12 +141,12 @@ def trajectory(
         The state at time 0.
     t_end : float
         When to stop. With ``np.inf``, the path runs until it is absorbed.
-    max_jumps : int, optional
+    max_steps : int, optional
 
     Raises
     ------
     ValueError
-        If a path needs more than `max_jumps` jumps, or its rates overflow. The message says
+        If a path needs more than `max_steps` jumps, or its rates overflow. The message says
         whether that looks like an explosion: infinitely many jumps in a finite time.
 
     Examples
@@ -155,7 +155,7 @@ def trajectory(
     >>> path.states, path.absorbed
     (array([3, 2, 1, 0]), True)
     """
-    return record(_exits(moves), _state(x0), t_end, max_jumps, generator(rng))
+    return record(_exits(moves), _state(x0), t_end, max_steps, generator(rng))
 
 
 def simulate(
@@ -164,7 +164,7 @@ def simulate(
     times: ArrayLike,
     n_paths: int,
     *,
-    max_jumps: int = MAX_JUMPS,
+    max_steps: int = MAX_JUMPS,
     rng: Seed = None,
 ) -> Paths:
     """Simulate independent paths of a chain on any states, and store them at `times`.
@@ -179,7 +179,7 @@ def simulate(
            [3, 0]])
     """
     t, n = _validate.times(times), _validate.whole(n_paths, "n_paths", least=1)
-    run = _exits(moves), _state(x0), t.tolist(), jump_limit(max_jumps), generator(rng)
+    run = _exits(moves), _state(x0), t.tolist(), jump_limit(max_steps), generator(rng)
     return Paths(t, _array([at_times(*run) for _ in range(n)]))
 
 

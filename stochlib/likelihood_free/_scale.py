@@ -15,8 +15,8 @@ PILOT = 2000
 def pilot_scale(
     simulate: Function,
     prior: Distribution,
-    n: int = PILOT,
     *,
+    n: int = PILOT,
     chunk_size: int = CHUNK,
     vectorized: bool = True,
     rng: Seed = None,

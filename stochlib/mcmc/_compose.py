@@ -133,7 +133,7 @@ class Block(Composite):
 
     _picked: Indices
 
-    def __init__(self, index: Any, kernel: Kernel | None = None) -> None:
+    def __init__(self, index: Any, *, kernel: Kernel | None = None) -> None:
         super().__init__([RandomWalk() if kernel is None else kernel])
         self._require_followers("the conditional law of a Block (Gibbs takes its own index)")
         self._index, self._whole_numbers = index, False
@@ -206,14 +206,14 @@ class Mixture(Composite):
     Examples
     --------
     >>> from stochlib import mcmc
-    >>> steps = Mixture([mcmc.RandomWalk(0.5), mcmc.RandomWalk(20)], [0.8, 0.2])
+    >>> steps = Mixture([mcmc.RandomWalk(step=0.5), mcmc.RandomWalk(step=20)], weights=[0.8, 0.2])
     >>> run = mcmc.sample(lambda x: -x * x / 2, 0.0, 10_000, kernel=steps, rng=1)
     >>> [round(kernel.acceptance_rate, 1) for kernel in run.kernel.kernels]
     [0.8, 0.1]
     """
 
     def __init__(
-        self, kernels: Iterable[Kernel | Function], weights: ArrayLike | Function | None = None
+        self, kernels: Iterable[Kernel | Function], *, weights: ArrayLike | Function | None = None
     ) -> None:
         super().__init__(kernels)
         k = len(self.kernels)

@@ -173,7 +173,7 @@ def advance(
     >>> from stochlib import checks
     >>> x = advance(
     ...     lambda x: -x * x / 2, np.full(5000, 3.0), 100,
-    ...     kernel=RandomWalk(2.4), vectorized=True, rng=1,
+    ...     kernel=RandomWalk(step=2.4), vectorized=True, rng=1,
     ... )
     >>> checks.follows(x, stats.norm())
     """

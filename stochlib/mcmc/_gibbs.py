@@ -163,7 +163,7 @@ class Slice(Tuned):
     1.0
     """
 
-    def __init__(self, step: float | None = None, *, cov: ArrayLike | None = None) -> None:
+    def __init__(self, *, step: float | None = None, cov: ArrayLike | None = None) -> None:
         super().__init__(optional_step(step), cov, None)
 
     def _ideal(self, d: int) -> tuple[float, float]:

@@ -115,8 +115,8 @@ class MALA(_Guided):
     def __init__(
         self,
         grad: Function,
-        step: float | None = None,
         *,
+        step: float | None = None,
         cov: ArrayLike | None = None,
         target_rate: float | None = None,
     ) -> None:
@@ -163,7 +163,7 @@ class UnadjustedLangevin(MALA):
     """
 
     def __init__(self, grad: Function, step: float, *, cov: ArrayLike | None = None) -> None:
-        super().__init__(grad, _validate.positive(step, "step"), cov=cov)
+        super().__init__(grad, step=_validate.positive(step, "step"), cov=cov)
 
     def _move(self, now: State, rng: Generator) -> State:
         h, z = self._size**2 / 2, rng.standard_normal(now.x.shape)
@@ -205,8 +205,8 @@ class Hamiltonian(_Guided):
     def __init__(
         self,
         grad: Function,
-        step: float | None = None,
         *,
+        step: float | None = None,
         cov: ArrayLike | None = None,
         n_leapfrog: int = 10,
         jitter: float = 0.4,

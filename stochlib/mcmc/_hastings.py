@@ -56,8 +56,8 @@ class MetropolisHastings(Kernel):
     def __init__(
         self,
         propose: Function,
-        log_proposal: Function | None = None,
         *,
+        log_proposal: Function | None = None,
         symmetric: bool = False,
         rule: str = "metropolis",
         vectorized: bool = False,

@@ -57,8 +57,8 @@ class ParallelTempering(Ladder):
 
     def __init__(
         self,
-        kernel: Kernel | None = None,
         *,
+        kernel: Kernel | None = None,
         temperatures: ArrayLike | None = None,
         hottest: float | None = None,
         levels: int | None = None,
@@ -113,8 +113,8 @@ class SimulatedTempering(Ladder):
 
     def __init__(
         self,
-        kernel: Kernel | None = None,
         *,
+        kernel: Kernel | None = None,
         temperatures: ArrayLike | None = None,
         hottest: float | None = None,
         levels: int | None = None,

@@ -68,8 +68,8 @@ class RandomWalk(Tuned):
 
     def __init__(
         self,
-        step: float | None = None,
         *,
+        step: float | None = None,
         cov: ArrayLike | None = None,
         target_rate: float | None = None,
         noise: str = "normal",

@@ -113,14 +113,21 @@ def _on_common_numbers(first: Draw, second: Draw, n: int, rng: Generator) -> Arr
 
 
 def difference(
-    first: Function, second: Function, n: int, *, executor: Executor | None = None, rng: Seed = None
+    first: Function,
+    second: Function,
+    n: int,
+    *,
+    executor: Executor | None = None,
+    vectorized: bool = True,
+    rng: Seed = None,
 ) -> Estimate:
     """Estimate the mean of `first` minus that of `second`, by common random numbers.
 
     Both are functions ``draw(n, rng=rng)``, and they are given generators in the same state. That
     helps only if they use the numbers in step. The error bar needs row ``i`` of one to share no
     numbers with any other row of the other, so let both draw arrays of the same shapes in the same
-    order, and avoid rejection loops.
+    order, and avoid rejection loops. With ``vectorized=False`` they are ``draw(rng=rng)``, and each
+    call must use as many numbers as its partner.
 
     Examples
     --------
@@ -129,7 +136,11 @@ def difference(
     >>> round(difference(waits(1.0), waits(1.01), 10_000, rng=1).value, 3)
     0.01
     """
-    draw = Draw(partial(_on_common_numbers, Draw(first, "first"), Draw(second, "second")), "first")
+    a, b = (
+        Draw(first, "first", vectorized=vectorized),
+        Draw(second, "second", vectorized=vectorized),
+    )
+    draw = Draw(partial(_on_common_numbers, a, b), "first")
     return to_estimate(stream(draw, _validate.whole(n, "n", least=2), generator(rng), executor))
 
 

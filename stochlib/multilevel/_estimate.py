@@ -79,6 +79,7 @@ def estimate(
     factor: int = 2,
     max_cost: float = 1e10,
     executor: Executor | None = None,
+    vectorized: bool = True,
     rng: Seed = None,
 ) -> MultilevelEstimate:
     r"""Estimate the mean of a payoff to a given root mean square error, bias included.
@@ -114,6 +115,8 @@ def estimate(
         By which each level shortens the step.
     max_cost : float, optional
         The most steps to take, over all the paths.
+    vectorized : bool, optional
+        If false, `payoff` takes one end state at a time.
 
     Returns
     -------
@@ -130,12 +133,12 @@ def estimate(
     >>> from stochlib import sde
     >>> def call(x):  # Black and Scholes's formula gives 10.4506
     ...     return np.exp(-0.05) * np.maximum(x - 100, 0)
-    >>> share = sde.GeometricBrownian(0.05, 0.2)
+    >>> share = sde.GeometricBrownian(rate=0.05, volatility=0.2)
     >>> price = estimate(share, 100, 1, call, rmse=0.05, method="milstein", rng=1)
     >>> abs(price.value - 10.4506) < 0.2, price.levels[0].n > 50 * price.levels[-1].n
     (True, True)
     """
-    problem, rng = Problem(model, x0, t_end, payoff, method, path), generator(rng)
+    problem, rng = Problem(model, x0, t_end, payoff, method, path, vectorized), generator(rng)
     problem.needs_brownian_path("a pair of levels")
     allowed = _validate.positive(rmse, "rmse") / np.sqrt(2)
     factor = _validate.whole(factor, "factor", least=2, most=16)

@@ -26,6 +26,7 @@ def pairs(
     factor: int = 2,
     method: str | Scheme = "euler",
     path: bool = False,
+    vectorized: bool = True,
     rng: Seed = None,
 ) -> tuple[Array, Array]:
     """The payoffs ``(fine, coarse)`` of `n` pairs of paths, where a pair shares its noise.
@@ -36,12 +37,12 @@ def pairs(
     Examples
     --------
     >>> from stochlib import sde
-    >>> share = sde.GeometricBrownian(0.05, 0.2)
+    >>> share = sde.GeometricBrownian(rate=0.05, volatility=0.2)
     >>> fine, coarse = pairs(share, 1, 1, lambda x: x, 1000, step=1 / 8, rng=1)
     >>> bool(np.var(fine - coarse) < np.var(fine) / 100)
     True
     """
-    problem = Problem(model, x0, t_end, payoff, method, path)
+    problem = Problem(model, x0, t_end, payoff, method, path, vectorized)
     problem.needs_brownian_path("a pair of levels")
     n, factor = _validate.whole(n, "n", least=1), _validate.whole(factor, "factor", least=2)
     return draw_pairs(problem, problem.count_steps(step), factor, n, generator(rng))

@@ -99,7 +99,7 @@ def cma_es(
     budget: int = 100_000,
     target: float | None = None,
     bounds: "Bounds | None" = None,
-    tol: float = 1e-12,
+    tolerance: float = 1e-12,
     vectorized: bool = False,
     rng: Seed = None,
 ) -> OptimizeResult:
@@ -124,10 +124,10 @@ def cma_es(
         `f` is noisy or has many local minima.
     active : bool
         Whether :math:`C` also learns from the worse half, through negative weights.
-    tol : float
-        The search has converged when its steps are below ``tol * sigma``, or its recent values
-        agree to rounding. Without a `target`, it is enough that they agree to within `tol`, or
-        `tol` times their first range if that is less.
+    tolerance : float
+        The search has converged when its steps are below ``tolerance * sigma``, or its recent
+        values agree to rounding. Without a `target`, it is enough that they agree to within
+        `tolerance`, or `tolerance` times their first range if that is less.
     budget, target, bounds, vectorized, rng
         See `stochlib.optimize`.
 
@@ -145,7 +145,7 @@ def cma_es(
     >>> result.x.round(4), result.success
     (array([1., 1., 1.]), True)
     """
-    search = VectorSearch(f, x0, sigma, budget, target, bounds, vectorized, tol)
+    search = VectorSearch(f, x0, sigma, budget, target, bounds, vectorized, tolerance)
     d, rng = search.dim, _random.generator(rng)
     if d > _MOST_DIMENSIONS:
         raise ValueError(

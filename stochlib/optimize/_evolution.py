@@ -58,7 +58,7 @@ def evolution_strategy(
     budget: int = 100_000,
     target: float | None = None,
     bounds: "Bounds | None" = None,
-    tol: float = 1e-12,
+    tolerance: float = 1e-12,
     vectorized: bool = False,
     rng: Seed = None,
 ) -> OptimizeResult:
@@ -69,7 +69,7 @@ def evolution_strategy(
 
     Parameters
     ----------
-    f, x0, sigma, tol
+    f, x0, sigma, tolerance
         As for `cma_es`.
     n_parents, n_offspring : int
         :math:`\mu` and :math:`\lambda`.
@@ -95,7 +95,7 @@ def evolution_strategy(
     (array([3., 3.]), True)
     """
     mu = _validate.whole(n_parents, "n_parents", least=1)
-    search = VectorSearch(f, x0, sigma, budget, target, bounds, vectorized, tol)
+    search = VectorSearch(f, x0, sigma, budget, target, bounds, vectorized, tolerance)
     lam = _validate.whole(n_offspring, "n_offspring", least=1, most=search.most_offspring)
     plus = _validate.option(selection, "selection", ("plus", "comma")) == "plus"
     _validate.option(adaptation, "adaptation", ("one-fifth", "self", "fixed"))

@@ -126,12 +126,12 @@ def stochastic_descent(
 def random_pursuit(
     f: Function,
     x0: ArrayLike,
-    sigma: ArrayLike = 1.0,
+    sigma: ArrayLike,
     *,
     budget: int = 100_000,
     target: float | None = None,
     bounds: "Bounds | None" = None,
-    tol: float = 1e-12,
+    tolerance: float = 1e-12,
     vectorized: bool = False,
     rng: Seed = None,
 ) -> OptimizeResult:
@@ -142,7 +142,7 @@ def random_pursuit(
 
     Parameters
     ----------
-    f, x0, tol
+    f, x0, tolerance
         As for `cma_es`.
     sigma : float or array_like
         The first trial step of the first line search, or one for each coordinate.
@@ -151,10 +151,10 @@ def random_pursuit(
 
     Examples
     --------
-    >>> random_pursuit(lambda x: np.sum((x - 3) ** 2), [0, 0], rng=0).x.round(4)
+    >>> random_pursuit(lambda x: np.sum((x - 3) ** 2), [0, 0], 1, rng=0).x.round(4)
     array([3., 3.])
     """
-    search = VectorSearch(f, x0, sigma, budget, target, bounds, vectorized, tol)
+    search = VectorSearch(f, x0, sigma, budget, target, bounds, vectorized, tolerance)
     rng, step = _random.generator(rng), 1.0
 
     def along(t: float) -> float:

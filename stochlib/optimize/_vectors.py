@@ -33,16 +33,16 @@ class VectorSearch(Search):
         target: float | None,
         bounds: Any,
         vectorized: bool,
-        tol: float = 0.0,
+        tolerance: float = 0.0,
     ) -> None:
         start, sigma = _validate.floats(x0, "x0"), _validate.floats(sigma, "sigma")
         flat = _validate.vector(start.ravel(), "x0")
         super().__init__(f, start.copy()[()], budget, target, bounds, vectorized)
         if sigma.shape not in ((), start.shape) or not np.all((sigma > 0) & (sigma < np.inf)):
             raise ValueError(f"sigma is {sigma}; pass a finite number above 0, or one a coordinate")
-        self.tol = _validate.real(tol, "tol")
-        if not 0 <= self.tol < 1:
-            raise ValueError(f"tol is {tol}; pass a small number such as 1e-12, or 0")
+        self.tolerance = _validate.real(tolerance, "tolerance")
+        if not 0 <= self.tolerance < 1:
+            raise ValueError(f"tolerance is {tolerance}; pass a small number such as 1e-12, or 0")
         lower, upper = (side.ravel() for side in around(start, bounds))
         self.shape, self.dim = start.shape, start.size
         self.most_offspring = max(1, min(10**6, 10**8 // self.dim))  # a generation fits in memory
@@ -88,10 +88,10 @@ class VectorSearch(Search):
         if full:
             self._recent.popleft()
         # A target says how low the values must go, and so replaces the tolerance on them.
-        allowed = self.tol * min(1, self._first_range) if self.target == -math.inf else 0
+        allowed = self.tolerance * min(1, self._first_range) if self.target == -math.inf else 0
         allowed = max(allowed, _ROUNDING * abs(self.fun))
-        if step < self.tol:
-            self._settle("the steps fell below tol", isotropic)
+        if step < self.tolerance:
+            self._settle("the steps fell below tolerance", isotropic)
         if full and np.ptp(values) <= allowed and np.ptp(self._recent) <= allowed:
             self._settle("the values stopped changing", isotropic)
 

@@ -99,7 +99,7 @@ class Grid:
         ends = " and ".join(dict.fromkeys(self.ends))
         return f"Grid({len(self.x):,} cells from {self.edges[0]:g} to {self.edges[-1]:g}, {ends})"
 
-    def generator(self, t: float = 0.0) -> Any:
+    def generator(self, *, t: float = 0.0) -> Any:
         """The sparse rate matrix among the cells. A row that can be absorbed sums to below 0."""
         return self._matrix(_validate.real(t, "t"))[:-3, :-3]
 

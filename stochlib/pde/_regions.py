@@ -18,6 +18,8 @@ class Region:
         Each takes a batch of states, and is positive inside and negative beyond its wall, where
         its gradient must not vanish. The signed distance is best. Give each face its own function,
         since a path is watched as if the nearby wall were flat.
+    vectorized : bool, optional
+        If false, a wall takes one state at a time.
 
     Examples
     --------
@@ -29,10 +31,10 @@ class Region:
     _steepest = np.inf  # a bound on the length of any gradient
     _shape: Shape = ()  # of the states that it is for; () suits any
 
-    def __init__(self, *walls: Function) -> None:
+    def __init__(self, *walls: Function, vectorized: bool = True) -> None:
         if not walls:
             raise TypeError("a Region needs a wall; pass a function that is positive inside")
-        self._walls = [Pointwise(wall, "a wall", vectorized=True) for wall in walls]
+        self._walls = [Pointwise(wall, "a wall", vectorized=vectorized) for wall in walls]
 
     def __repr__(self) -> str:
         return f"Region({len(self._walls)} wall{'s' * (len(self._walls) > 1)})"

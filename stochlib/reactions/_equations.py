@@ -46,7 +46,7 @@ def rate_equations(network: Network, times: ArrayLike) -> Paths:
 
     Examples
     --------
-    >>> rate_equations(Network.from_text("A -> 0, 1", {"A": 100}), [0, 1])["A"].round(2)
+    >>> rate_equations(Network.from_text("A -> 0, 1", x0={"A": 100}), [0, 1])["A"].round(2)
     array([[100.  ,  36.79]])
     """
     network, times = checked(network), _validate.times(times)
@@ -56,7 +56,7 @@ def rate_equations(network: Network, times: ArrayLike) -> Paths:
         return np.asarray(net.change.T @ _rates(net, x[:, None])[:, 0])
 
     x = _solve(network, drift, net.start[: net.n_counts], times)
-    return Paths(times, net.report(x, times)[None], network.species)
+    return Paths(times, net.report(x, times)[None], names=network.species)
 
 
 def moment_equations(network: Network, times: ArrayLike) -> Moments:

@@ -53,7 +53,7 @@ class TruncatedLaw:
 
     def marginal(self, name: str) -> Array:
         """The probabilities of the counts 0, 1, 2, ... of one species, in a row for each time."""
-        x = Paths(self.times, self.states, self.species)[name]
+        x = Paths(self.times, self.states, names=self.species)[name]
         if not ((x >= 0) & (x == np.rint(x))).all():
             raise ValueError(f"{name} is not a count; use .states and .probabilities")
         return np.array([np.bincount(x.astype(int), p) for p in self.probabilities])
@@ -68,8 +68,8 @@ class TruncatedLaw:
 def master_equation(
     network: Network,
     times: ArrayLike,
-    bounds: int | Mapping[str, int] | None = None,
     *,
+    bounds: int | Mapping[str, int] | None = None,
     tolerance: float = 1e-6,
 ) -> TruncatedLaw:
     """The law of a network at given times, with a bound on its error and no simulation.
@@ -89,7 +89,7 @@ def master_equation(
 
     Examples
     --------
-    >>> law = master_equation(Network.from_text("0 <-> A, 10, 1"), [50], 50)
+    >>> law = master_equation(Network.from_text("0 <-> A, 10, 1"), [50], bounds=50)
     >>> law.marginal("A")[0, 8:12].round(4)  # Poisson with mean 10
     array([0.1126, 0.1251, 0.1251, 0.1137])
     """

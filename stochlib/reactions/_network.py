@@ -41,8 +41,8 @@ class Network:
     def from_text(
         cls,
         text: str,
-        x0: Mapping[str, float] | None = None,
         *,
+        x0: Mapping[str, float] | None = None,
         parameters: Mapping[str, float] | None = None,
     ) -> Self:
         r"""Read a network with one reaction, or some values, on each line.
@@ -94,8 +94,8 @@ class Network:
     def from_sbml(
         cls,
         path: str | PathLike[str],
-        x0: Mapping[str, float] | None = None,
         *,
+        x0: Mapping[str, float] | None = None,
         parameters: Mapping[str, float] | None = None,
         molecules_per_unit: float | None = None,
     ) -> Self:

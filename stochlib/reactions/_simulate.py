@@ -116,7 +116,7 @@ def simulate(
                 f"a count is negative on {100 * share:.3g}% of the paths; the Langevin equation "
                 "needs large counts, so use 'tau-leap' or an exact method"
             )
-    return Paths(times, values, network.species)
+    return Paths(times, values, names=network.species)
 
 
 def _stepper(

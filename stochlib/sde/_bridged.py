@@ -57,20 +57,20 @@ class BridgedPaths(Paths):
     _seed: int = field(kw_only=True)
     _asked: set[tuple[str, float, int]] = field(default_factory=set, kw_only=True)
 
-    def average(self, coordinate: int | None = None) -> Array:
+    def average(self, *, coordinate: int | None = None) -> Array:
         """The average over time, by the trapezium rule."""
         x = self.values.reshape(*self.values.shape[:2], -1)[..., self._index(coordinate)]
         return np.asarray((x[:, :-1] + x[:, 1:]) @ np.diff(self.times) / (2 * np.ptp(self.times)))
 
-    def maximum(self, coordinate: int | None = None) -> Array:
+    def maximum(self, *, coordinate: int | None = None) -> Array:
         """A draw of the largest value at any time. A second call gives the same draw."""
         return self._extreme(1, self._index(coordinate))
 
-    def minimum(self, coordinate: int | None = None) -> Array:
+    def minimum(self, *, coordinate: int | None = None) -> Array:
         """A draw of the smallest value at any time."""
         return self._extreme(-1, self._index(coordinate))
 
-    def crossing(self, level: float, coordinate: int | None = None) -> Array:
+    def crossing(self, level: float, *, coordinate: int | None = None) -> Array:
         """The probability of touching `level` at some time. Use it in place of the indicator."""
         i = self._index(coordinate)
         level = reachable(level, self._model, i)

@@ -78,7 +78,7 @@ def moment_equations(
     Examples
     --------
     >>> from stochlib import sde
-    >>> np.round(moment_equations(sde.SquareRoot(1, 2, 1), 0, [20]), 4).T
+    >>> np.round(moment_equations(sde.SquareRoot(rate=1, mean=2, volatility=1), 0, [20]), 4).T
     array([[2., 1.]])
     """
     t0, (x, state) = _validate.real(t0, "t0"), starting_states(x0, None, 1)

@@ -53,7 +53,7 @@ def strong_error(
     x0: ArrayLike,
     t_end: float,
     steps: ArrayLike,
-    n_paths: int,
+    n: int,
     *,
     method: str | Scheme = "euler",
     exact: Function | None = None,
@@ -63,11 +63,13 @@ def strong_error(
 
     Parameters
     ----------
-    model, x0, n_paths, method, rng
+    model, x0, method, rng
         As in `solve`, from time 0.
     t_end : float
     steps : array_like
         At least two. Each divides `t_end`, and is a multiple of the shortest.
+    n : int
+        The number of paths.
     exact : callable, optional
         ``exact(w)`` gives the true end states from the Brownian `Paths`. Otherwise the truth is
         taken from steps 16 times shorter than the shortest, of ``"taylor"`` if the method claims
@@ -78,20 +80,22 @@ def strong_error(
     --------
     >>> from stochlib import sde
     >>> steps = 2.0 ** -np.arange(4, 8)
-    >>> model = sde.GeometricBrownian(0.5, 0.5)
+    >>> model = sde.GeometricBrownian(rate=0.5, volatility=0.5)
     >>> round(strong_error(model, 1, 1, steps, 2000, method="milstein", rng=1).order.value, 1)
     1.0
     """
     chosen, rng, (t_end, steps) = scheme(method), generator(rng), _ladder(t_end, steps)
-    n_paths = _validate.whole(n_paths, "n_paths", least=10)
+    n = _validate.whole(n, "n", least=10)
     if not np.allclose(steps / steps.min(), np.rint(steps / steps.min()), 1e-9):
         raise ValueError(f"steps is {steps}; make each a multiple of the shortest")
     finest, squares = steps.min() / (16 if exact is None else 1), []
-    for w, seed in _paths(model, x0, t_end, finest, n_paths, rng):
+    for w, seed in _paths(model, x0, t_end, finest, n, rng):
 
         def ends(h: float, by: str | Scheme, w: Paths = w, seed: int = seed) -> Array:
-            n = len(w.values)
-            return solve(model, x0, t_end, n, step=h, method=by, brownian=w, rng=seed).values[:, 0]
+            size = len(w.values)
+            return solve(model, x0, t_end, size, step=h, method=by, brownian=w, rng=seed).values[
+                :, 0
+            ]
 
         if exact is None:
             explicit = "taylor" if chosen.strong_order > 1 else "milstein"
@@ -108,13 +112,13 @@ def strong_error(
         raise ValueError("some paths failed, or exact is not finite, so there is no error to fit")
     if np.sqrt(means.min()) <= rounding:
         warn("the errors are down to rounding, so they have no order; try a harder equation")
-        unknown = Estimate(np.nan, np.nan, n_paths, reliable=False)
-        return Convergence(steps, Estimate(np.sqrt(means), 0 * means, n_paths), unknown)
+        unknown = Estimate(np.nan, np.nan, n, reliable=False)
+        return Convergence(steps, Estimate(np.sqrt(means), 0 * means, n), unknown)
     # Each path's share in the log of each error, to first order. The steps share their paths.
     shares, weights = pooled / means[:, None] / 2, _slope_weights(steps)
-    errors = np.sqrt(means), np.sqrt(means) * shares.std(axis=1, ddof=1) / np.sqrt(n_paths)
+    errors = np.sqrt(means), np.sqrt(means) * shares.std(axis=1, ddof=1) / np.sqrt(n)
     order = float(weights @ np.log(errors[0])), float(stats.sem(weights @ shares))
-    return Convergence(steps, Estimate(*errors, n_paths), Estimate(*order, n_paths))
+    return Convergence(steps, Estimate(*errors, n), Estimate(*order, n))
 
 
 def weak_error(
@@ -122,40 +126,43 @@ def weak_error(
     x0: ArrayLike,
     t_end: float,
     steps: ArrayLike,
-    n_paths: int,
+    n: int,
     *,
     payoff: Function,
     truth: float,
     method: str | Scheme = "euler",
+    vectorized: bool = True,
     rng: Seed = None,
 ) -> Convergence:
     """The bias in the mean of ``payoff(end states)`` for each of `steps`, from independent runs.
 
-    The arguments are those of `strong_error`, and the true mean. An error within three standard
-    errors of zero is a `ReliabilityWarning`, since the slope would then be fitted to noise.
+    The arguments are those of `strong_error` and `estimate`, and the true mean. An error within
+    three standard errors of zero is a `ReliabilityWarning`, since the slope would then be fitted
+    to noise.
 
     Examples
     --------
     >>> from stochlib import sde
-    >>> model, steps = sde.GeometricBrownian(1, 0.1), [1 / 16, 1 / 32, 1 / 64]
+    >>> model, steps = sde.GeometricBrownian(rate=1, volatility=0.1), [1 / 16, 1 / 32, 1 / 64]
     >>> run = weak_error(model, 1, 1, steps, 100_000, payoff=lambda x: x, truth=np.e, rng=1)
     >>> run.errors.value.round(2), round(run.order.value)
     (array([-0.08, -0.04, -0.02]), 1)
     """
     rng, (t_end, steps) = generator(rng), _ladder(t_end, steps)
-    value, truth = Pointwise(payoff, "payoff", vectorized=True), _validate.real(truth, "truth")
+    value = Pointwise(payoff, "payoff", vectorized=vectorized)
+    truth = _validate.real(truth, "truth")
     runs = []
     for h in steps:
 
-        def draw(n: int, rng: Generator, h: float = h) -> Array:
-            return value(_ends(solve(model, x0, t_end, n, step=h, method=method, rng=rng).values))
+        def draw(size: int, rng: Generator, h: float = h) -> Array:
+            return value(
+                _ends(solve(model, x0, t_end, size, step=h, method=method, rng=rng).values)
+            )
 
-        runs.append(montecarlo.estimate(draw, n_paths, rng=rng))
+        runs.append(montecarlo.estimate(draw, n, rng=rng))
     bias, stderr = np.array([(run.value - truth, run.stderr) for run in runs]).T
     if lost := [f"{h:g}" for h in steps[np.abs(bias) <= 3 * stderr]]:
-        warn(
-            f"the bias is lost in the noise at step {', '.join(lost)}; raise n_paths, or the steps"
-        )
+        warn(f"the bias is lost in the noise at step {', '.join(lost)}; raise n, or the steps")
     weights, sound = _slope_weights(steps), not lost and all(run.reliable for run in runs)
     with np.errstate(all="ignore"):
         order = float(weights @ np.log(np.abs(bias))), math.hypot(*weights * stderr / bias)
@@ -168,10 +175,11 @@ def extrapolate(
     x0: ArrayLike,
     t_end: float,
     payoff: Function,
-    n_paths: int,
+    n: int,
     *,
     step: float,
     method: str | Scheme = "euler",
+    vectorized: bool = True,
     rng: Seed = None,
 ) -> Estimate:
     """The mean of ``payoff(end states)``, with the leading term of its bias removed.
@@ -181,38 +189,40 @@ def extrapolate(
     follows one. It gains an order if the payoff and the coefficients are smooth, and the error bar
     does not cover the bias that is left. If the scheme beats its declared order on this equation,
     as Heun's does without noise, the result is worse than the finer run. The step must divide
-    `t_end`.
+    `t_end`. The arguments are those of `estimate`.
 
     Examples
     --------
     >>> from stochlib import sde
-    >>> model = sde.GeometricBrownian(1, 0.1)
+    >>> model = sde.GeometricBrownian(rate=1, volatility=0.1)
     >>> round(extrapolate(model, 1, 1, lambda x: x, 100_000, step=1 / 16, rng=1).value, 2)
     2.72
     """
-    chosen, value = scheme(method), Pointwise(payoff, "payoff", vectorized=True)
+    chosen, value = scheme(method), Pointwise(payoff, "payoff", vectorized=vectorized)
     t_end, steps = _ladder(t_end, _validate.positive(step, "step") * np.array([1, 0.5]))
     if not 0 < chosen.weak_order < np.inf:
         raise ValueError(f"{chosen!r} has no leading term to remove; use it as it is")
 
-    def combined(n: int, w: Paths | None, seed: Seed) -> Array:
+    def combined(size: int, w: Paths | None, seed: Seed) -> Array:
         coarse, fine = (
             value(
                 _ends(
-                    solve(model, x0, t_end, n, step=h, method=chosen, brownian=w, rng=seed).values
+                    solve(
+                        model, x0, t_end, size, step=h, method=chosen, brownian=w, rng=seed
+                    ).values
                 )
             )
             for h in steps
         )
         return np.asarray(fine + (fine - coarse) / (2**chosen.weak_order - 1))
 
-    def draw(n: int, rng: Generator) -> Array:
+    def draw(size: int, rng: Generator) -> Array:
         if chosen.increments != "normal":
-            return combined(n, None, rng)
-        chunks = _paths(model, x0, t_end, steps[1], n, rng)
+            return combined(size, None, rng)
+        chunks = _paths(model, x0, t_end, steps[1], size, rng)
         return np.concatenate([combined(len(w.values), w, seed) for w, seed in chunks])
 
-    return montecarlo.estimate(draw, n_paths, rng=rng)
+    return montecarlo.estimate(draw, n, rng=rng)
 
 
 def mean_square_factor(method: str | Scheme, rate: float, volatility: float, step: float) -> float:

@@ -31,7 +31,7 @@ def estimate(
     x0: ArrayLike,
     t_end: float,
     payoff: Function,
-    n_paths: int,
+    n: int,
     *,
     step: float,
     method: str | Scheme = "euler",
@@ -39,6 +39,7 @@ def estimate(
     tilt: Function | ArrayLike | None = None,
     antithetic: bool = False,
     executor: Executor | None = None,
+    vectorized: bool = True,
     progress: bool = False,
     rng: Seed = None,
 ) -> Estimate:
@@ -49,11 +50,13 @@ def estimate(
 
     Parameters
     ----------
-    model, x0, n_paths, step, method, executor, progress, rng
+    model, x0, step, method, executor, progress, rng
         As in `solve`, from time 0.
     t_end : float
     payoff : callable
         Takes an array of end states, and returns a number for each.
+    n : int
+        The number of paths.
     path : bool, optional
         If so, `payoff` takes `BridgedPaths` instead.
     tilt : callable or array_like, optional
@@ -62,7 +65,9 @@ def estimate(
         each payoff the weight :math:`\exp(-\sum u \cdot \Delta W - \sum |u|^2 h / 2)`. That
         changes the variance, and leaves the mean under the scheme exactly as it was.
     antithetic : bool, optional
-        Whether to pair :math:`W` with :math:`-W`. Then `n_paths` must be even.
+        Whether to pair :math:`W` with :math:`-W`. Then `n` must be even.
+    vectorized : bool, optional
+        If false, `payoff` takes one end state at a time.
 
     Returns
     -------
@@ -80,14 +85,15 @@ def estimate(
     >>> f"{tail.value:.0e}"
     '3e-05'
     """
-    problem, copies = Problem(model, x0, t_end, payoff, method, path), 2 if antithetic else 1
-    n_paths = _validate.whole(n_paths, "n_paths", least=2 * copies)
-    if n_paths % copies:
-        raise ValueError(f"n_paths is {n_paths}; antithetic paths come in pairs, so make it even")
+    problem = Problem(model, x0, t_end, payoff, method, path, vectorized)
+    copies = 2 if antithetic else 1
+    n = _validate.whole(n, "n", least=2 * copies)
+    if n % copies:
+        raise ValueError(f"n is {n}; antithetic paths come in pairs, so make it even")
     n_steps = problem.count_steps(step)
     work, size = partial(_payoffs, problem, n_steps, tilt, copies), problem.chunk(n_steps)
-    chunks = run_chunks(work, n_paths // copies, size, generator(rng), executor, progress)
-    return _pooled(chunks, n_paths)
+    chunks = run_chunks(work, n // copies, size, generator(rng), executor, progress)
+    return _pooled(chunks, n)
 
 
 def hitting_probability(
@@ -95,7 +101,7 @@ def hitting_probability(
     x0: ArrayLike,
     t_end: float,
     level: float,
-    n_paths: int,
+    n: int,
     *,
     step: float,
     method: str | Scheme = "euler",
@@ -120,12 +126,12 @@ def hitting_probability(
     >>> abs(rare.value / 5.733e-7 - 1) < 0.02, rare.stderr < 0.005 * rare.value
     (True, True)
     """
-    problem = Problem(model, x0, t_end, np.zeros_like, method, False)
-    n_paths, n_steps = _validate.whole(n_paths, "n_paths", least=2), problem.count_steps(step)
+    problem = Problem(model, x0, t_end, np.zeros_like, method, False, True)
+    n, n_steps = _validate.whole(n, "n", least=2), problem.count_steps(step)
     i = coordinate_index(coordinate, problem.x0.shape[1])
     wall = reachable(level, model, i), i
     work, size = partial(_hits, problem, n_steps, tilt, *wall), problem.chunk(n_steps)
-    return _pooled(run_chunks(work, n_paths, size, generator(rng), executor, progress), n_paths)
+    return _pooled(run_chunks(work, n, size, generator(rng), executor, progress), n)
 
 
 def girsanov_step(u: Array, dw: Array, h: float) -> tuple[Array, Array]:
@@ -194,12 +200,12 @@ def _hits(
     return walk.result(total)
 
 
-def _pooled(chunks: Iterator[tuple[Summary, Troubles]], n_paths: int) -> Estimate:
+def _pooled(chunks: Iterator[tuple[Summary, Troubles]], n: int) -> Estimate:
     total, troubles = next(chunks)
     for summary, found in chunks:
         total = merge(total, summary)
         troubles.merge(found)
-    cure = "raise n_paths, or choose a tilt under which the paths that matter are common"
-    reliable = troubles.report(n_paths) and trusted(weakness(total), cure)
+    cure = "raise n, or choose a tilt under which the paths that matter are common"
+    reliable = troubles.report(n) and trusted(weakness(total), cure)
     stderr = float(total.spread / np.sqrt(total.n - 1))
-    return Estimate(float(total.mean), stderr, n_paths, dof=total.n - 1, reliable=reliable)
+    return Estimate(float(total.mean), stderr, n, dof=total.n - 1, reliable=reliable)

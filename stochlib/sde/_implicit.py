@@ -13,7 +13,7 @@ from ._schemes import Scheme
 _MOST_ROUNDS, _MOST_HALVINGS, _TOLERANCE = 100, 30, 1e-11
 
 
-def theta_method(theta: float = 1.0) -> Scheme:
+def theta_method(theta: float) -> Scheme:
     r"""Euler's method with the share `theta` of the drift taken at the *end* of the step.
 
     With :math:`\theta \ge 1/2` it is stable in mean square, at any step, whenever the linear test

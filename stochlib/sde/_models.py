@@ -48,14 +48,14 @@ class OrnsteinUhlenbeck(Solvable):
 
     Examples
     --------
-    >>> model = OrnsteinUhlenbeck(2, volatility=2)
+    >>> model = OrnsteinUhlenbeck(rate=2, volatility=2)
     >>> print(model.law(3, 0.5).mean().round(3), model.stationary().var())
     1.104 1.0
     """
 
     _parameters = "rate", "mean", "volatility"
 
-    def __init__(self, rate: float = 1.0, mean: float = 0.0, volatility: float = 1.0) -> None:
+    def __init__(self, *, rate: float = 1.0, mean: float = 0.0, volatility: float = 1.0) -> None:
         self.rate, self.mean = _validate.positive(rate, "rate"), _validate.real(mean, "mean")
         self.volatility = _validate.positive(volatility, "volatility")
         super().__init__(self._pull, self.volatility, vectorized=True)
@@ -77,13 +77,13 @@ class GeometricBrownian(Solvable):
 
     Examples
     --------
-    >>> print(GeometricBrownian(0.05, 0.2).law(100, 1).mean().round(2))
+    >>> print(GeometricBrownian(rate=0.05, volatility=0.2).law(100, 1).mean().round(2))
     105.13
     """
 
     _parameters = "rate", "volatility"
 
-    def __init__(self, rate: float = 0.0, volatility: float = 1.0) -> None:
+    def __init__(self, *, rate: float = 0.0, volatility: float = 1.0) -> None:
         self.rate = _validate.real(rate, "rate")
         self.volatility = _validate.positive(volatility, "volatility")
         super().__init__(self._growth, self._spread, vectorized=True)
@@ -117,13 +117,13 @@ class SquareRoot(Solvable):
 
     Examples
     --------
-    >>> print(SquareRoot(1, 0.25, 1).law(0, 2).mean().round(4))
+    >>> print(SquareRoot(rate=1, mean=0.25, volatility=1).law(0, 2).mean().round(4))
     0.2162
     """
 
     _parameters = "rate", "mean", "volatility"
 
-    def __init__(self, rate: float = 1.0, mean: float = 1.0, volatility: float = 1.0) -> None:
+    def __init__(self, *, rate: float = 1.0, mean: float = 1.0, volatility: float = 1.0) -> None:
         self.rate, self.mean = _validate.positive(rate, "rate"), _validate.positive(mean, "mean")
         self.volatility = _validate.positive(volatility, "volatility")
         edge: Any = {"domain": (0, np.inf), "boundary": "truncate"}
@@ -179,8 +179,8 @@ class Langevin(SDE):
     def __init__(
         self,
         gradient: Function,
-        temperature: float = 1.0,
         *,
+        temperature: float = 1.0,
         friction: float = 1.0,
         mass: float | None = None,
         vectorized: bool = False,

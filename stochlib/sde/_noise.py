@@ -21,7 +21,7 @@ POINTS = {
 }
 
 
-def levy_area(dw: ArrayLike, step: float, n_terms: int = 10, *, rng: Seed = None) -> Array:
+def levy_area(dw: ArrayLike, step: float, *, n_terms: int = 10, rng: Seed = None) -> Array:
     r"""Draw the Lévy areas :math:`A_{jk} = (I_{jk} - I_{kj}) / 2` of steps with increments `dw`.
 
     Here :math:`I_{jk}` is the integral over the step of :math:`(W_j - W_j(0)) \, dW_k`. The method
@@ -75,7 +75,7 @@ class Increment:
 
     def __init__(
         self, dw: Array, parts: Callable[[], Iterator[Part]],
-        stream: Callable[..., Generator], span: float, discrete: bool = False,
+        stream: Callable[..., Generator], span: float, *, discrete: bool = False,
     ) -> None:  # fmt: skip
         # A supplied path may be known inside the step. Each part has its length, its increment
         # and its number, from which its own integrals are seeded whatever step it falls in.
@@ -154,4 +154,4 @@ class Source:
                 t, w, at = self.known
                 yield from ((t[i + 1] - t[i], w[i + 1] - w[i], i) for i in range(at[k], at[k + 1]))
 
-        return Increment(dw, parts, self.stream, self.span, self.kind in POINTS)
+        return Increment(dw, parts, self.stream, self.span, discrete=self.kind in POINTS)

@@ -1,14 +1,12 @@
 """A batch of paths that is stepped by its caller, and the payoff that it earns."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _validate
-from .._calls import _ONE_AT_A_TIME, Pointwise
+from .._calls import Pointwise
 from .._typing import Array, Function
 from ._bridged import BridgedPaths
 from ._equation import SDE, checked
@@ -24,28 +22,21 @@ class PathsFailed(ValueError):
     """To leave out the paths that failed would bias the mean."""
 
 
-@contextmanager
-def always_batched() -> Iterator[None]:
-    """Mends the advice of `Pointwise`, for a function that has no ``vectorized=`` option."""
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        if _ONE_AT_A_TIME in str(error):
-            cure = "write it for a whole array, with np.maximum and np.where for max and if"
-            error.args = (str(error).replace(_ONE_AT_A_TIME, cure),)
-        raise
-
-
 class Problem:
     """An equation, a scheme and a payoff, checked once."""
 
     def __init__(
         self, model: SDE, x0: ArrayLike, t_end: float, payoff: Function,
-        method: str | Scheme, path: bool,
+        method: str | Scheme, path: bool, vectorized: bool,
     ) -> None:  # fmt: skip
         self.model, self.scheme, self.path = checked(model), scheme(method), bool(path)
         self.t_end = _validate.positive(t_end, "t_end")
-        self.payoff = Pointwise(payoff, "payoff", vectorized=True)
+        if path and not vectorized:
+            raise TypeError(
+                "with path=True, payoff gets all the paths of a chunk at once; leave out "
+                "vectorized=False, and reduce along axis=1"
+            )
+        self.payoff = Pointwise(payoff, "payoff", vectorized=vectorized)
         self.x0, self.state = starting_states(x0, None, 1)
         with np.errstate(all="ignore"):
             self.m = Stepper(model, self.scheme, self.state, 0, self.x0, self.t_end).f.m
@@ -96,8 +87,7 @@ class Walk:
         """With a `finer` walk on the same noise, the bridges follow its Brownian path."""
         n, problem = len(self.x), self.problem
         if not problem.path:
-            with always_batched():
-                values = problem.payoff(self.stepper.shown(self.x).reshape(n, *problem.state))
+            values = problem.payoff(self.stepper.shown(self.x).reshape(n, *problem.state))
         else:
             x = np.stack(self.history, axis=1).reshape(n, -1, *problem.state)
             # If the steps used more of the Brownian path, it is no longer independent of them.

@@ -18,7 +18,7 @@ from ._user import Shape
 
 _HUGE = 1e150
 _WORDS = {
-    "blew up": "blew up; shorten the step, or use sde.theta_method() if the drift is stiff",
+    "blew up": "blew up; shorten the step, or use sde.theta_method(1) if the drift is stiff",
     "undefined": (
         "reached a state where the step is not a number; if a coefficient is undefined there, "
         "give the SDE a domain= and boundary='truncate' or 'reflect', or else shorten the step. "
@@ -30,7 +30,7 @@ _WORDS = {
     ),
     "unstable": (
         "began to swing ever more widely; shorten the step, or use "
-        "sde.theta_method() if the drift is stiff"
+        "sde.theta_method(1) if the drift is stiff"
     ),
 }
 

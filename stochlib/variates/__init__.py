@@ -8,7 +8,7 @@ returns one value for each; if yours takes a single point, pass ``vectorized=Fal
 from ._composition import maximum_of, mixture, sum_of
 from ._discrete import AliasTable, discrete, discrete_uniform, geometric, sequential_search
 from ._inversion import cauchy, exponential, inversion, logistic, numerical_inversion, rayleigh
-from ._multivariate import condition_normal, covariance_factor, hierarchical, multivariate_normal
+from ._multivariate import condition_normal, hierarchical, multivariate_normal
 from ._rejection import RejectionResult, conditional, rejection
 from ._rejection_methods import (
     composition_rejection,
@@ -28,7 +28,6 @@ __all__ = [
     "composition_rejection",
     "condition_normal",
     "conditional",
-    "covariance_factor",
     "discrete",
     "discrete_uniform",
     "exponential",

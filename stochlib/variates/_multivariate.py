@@ -25,17 +25,7 @@ def _mean_for(mean: ArrayLike, dim: int) -> Array:
 
 
 def covariance_factor(cov: ArrayLike, *, method: str = "auto") -> Array:
-    r"""A matrix :math:`C` with :math:`C C^\top` equal to `cov`.
-
-    Parameters
-    ----------
-    cov : array_like
-        A symmetric, positive semi-definite matrix.
-    method : {"auto", "cholesky", "eigen"}, optional
-        Cholesky's factor is lower triangular and the faster to find, but needs a matrix that is
-        not singular. ``"eigen"`` is :math:`D Q \Lambda^{1/2}`, where :math:`Q \Lambda Q^\top` is
-        the correlation matrix and :math:`D` holds the standard deviations, so that coordinates in
-        very different units all keep their accuracy. ``"auto"`` tries Cholesky's first.
+    r"""A matrix :math:`C` with :math:`C C^\top` equal to `cov`, as in `multivariate_normal`.
 
     Examples
     --------
@@ -49,10 +39,22 @@ def covariance_factor(cov: ArrayLike, *, method: str = "auto") -> Array:
 def multivariate_normal(
     mean: ArrayLike, cov: ArrayLike, n: int, *, method: str = "auto", rng: Seed = None
 ) -> Array:
-    """Draw `n` normal vectors, as ``mean + C z`` with ``C = covariance_factor(cov)``.
+    r"""Draw `n` normal vectors, as :math:`\text{mean} + C z` with :math:`C C^\top` equal to `cov`.
 
     The covariance may be singular, and the draws then lie in its subspace. The result has shape
     ``(n, d)``.
+
+    Parameters
+    ----------
+    mean : array_like
+    cov : array_like
+        A symmetric, positive semi-definite matrix.
+    n : int
+    method : {"auto", "cholesky", "eigen"}, optional
+        Cholesky's factor is lower triangular and the faster to find, but needs a matrix that is
+        not singular. ``"eigen"`` is :math:`D Q \Lambda^{1/2}`, where :math:`Q \Lambda Q^\top` is
+        the correlation matrix and :math:`D` holds the standard deviations, so that coordinates in
+        very different units all keep their accuracy. ``"auto"`` tries Cholesky's first.
 
     Examples
     --------

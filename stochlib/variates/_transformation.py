@@ -12,7 +12,7 @@ from .._typing import Array, Function, Seed
 
 
 def change_of_variables(
-    log_density: Function, inverse: Function, log_jacobian: Function
+    log_density: Function, inverse: Function, log_jacobian: Function, *, vectorized: bool = True
 ) -> Callable[[ArrayLike], Array]:
     r"""The log density of :math:`Y = \varphi(X)`, for a smooth one-to-one map :math:`\varphi`.
 
@@ -27,12 +27,13 @@ def change_of_variables(
         :math:`\psi`.
     log_jacobian : callable
         :math:`\log |\det D\psi|`, as a function of :math:`y`.
+    vectorized : bool, optional
+        If false, these three take one point at a time, and otherwise an array of points.
 
     Returns
     -------
     callable
-        A function of an array of points in the range of :math:`\varphi`, one to a row. The
-        three arguments take such arrays too.
+        A function of an array of points in the range of :math:`\varphi`, one to a row.
 
     Examples
     --------
@@ -45,8 +46,10 @@ def change_of_variables(
     """
     _validate.function(inverse, "inverse")
     _validate.function(log_density, "log_density")
-    base = Pointwise(lambda y: log_density(inverse(y)), "log_density(inverse(x))", vectorized=True)
-    stretch = Pointwise(log_jacobian, "log_jacobian", vectorized=True)
+    base = Pointwise(
+        lambda y: log_density(inverse(y)), "log_density(inverse(x))", vectorized=vectorized
+    )
+    stretch = Pointwise(log_jacobian, "log_jacobian", vectorized=vectorized)
 
     def transformed(y: ArrayLike) -> Array:
         points = np.atleast_1d(_validate.floats(y, "the points"))

@@ -39,15 +39,15 @@ class SimpleWalk:
 
     Examples
     --------
-    >>> gambler = SimpleWalk(0.45, lower=0, upper=20)
+    >>> gambler = SimpleWalk(p=0.45, lower=0, upper=20)
     >>> np.round(gambler.absorption(10), 4)
     array([ 0.8815,  0.1185, 76.2999])
     >>> gambler.simulate(10, [0, 100_000], 1, rng=1).values[0, 1] in (0, 20)
     True
     """
 
-    p: float = 0.5
     _: KW_ONLY
+    p: float = 0.5
     lower: int | None = None
     upper: int | None = None
     barriers: str | tuple[str, str] = "absorbing"
@@ -97,7 +97,7 @@ class SimpleWalk:
 
         Examples
         --------
-        >>> SimpleWalk(1, upper=3).first_passage(0, 2, max_steps=10)
+        >>> SimpleWalk(p=1, upper=3).first_passage(0, 2, max_steps=10)
         (array([3., 3.]), array([3, 3]))
         """
         self._require_absorbing()
@@ -154,7 +154,7 @@ class SimpleWalk:
 
         Examples
         --------
-        >>> SimpleWalk(0.5, upper=1).absorption(0)
+        >>> SimpleWalk(p=0.5, upper=1).absorption(0)
         (0.0, 1.0, inf)
         """
         self._require_absorbing()

@@ -80,9 +80,9 @@ def matrix_of(kernel):
 
 def hastings(**options):
     kernel = mcmc.MetropolisHastings(
-        lambda x, rng: rng.choice(3, Q[x]), lambda x, y: np.log(Q[x, y]), **options
+        lambda x, rng: rng.choice(3, Q[x]), log_proposal=lambda x, y: np.log(Q[x, y]), **options
     )
-    return mcmc.Block(1, kernel)
+    return mcmc.Block(1, kernel=kernel)
 
 
 def independence():
@@ -90,21 +90,21 @@ def independence():
         def _draw(self, now, rng):
             return now.at(np.array([[rng.choice(3, Q[0])]]))
 
-    return mcmc.Block(1, Stocked(stats.rv_discrete(values=(range(3), Q[0]))))
+    return mcmc.Block(1, kernel=Stocked(stats.rv_discrete(values=(range(3), Q[0]))))
 
 
 ROW = mcmc.Gibbs(0, lambda x, rng: rng.choice(2, PI[:, x[1]] / PI[:, x[1]].sum()))
 COLUMN = mcmc.Gibbs(1, lambda x, rng: rng.choice(3, PI[x[0]] / PI[x[0]].sum()))
 REVERSIBLE = {
-    "walk": mcmc.RandomWalk(1.0),
-    "block": mcmc.Block(1, mcmc.RandomWalk(1.0)),
+    "walk": mcmc.RandomWalk(step=1.0),
+    "block": mcmc.Block(1, kernel=mcmc.RandomWalk(step=1.0)),
     "hastings": hastings(),
     "barker": hastings(rule="barker"),
     "independence": independence(),
     "gibbs": ROW,
-    "random scan": mcmc.Mixture([ROW, COLUMN, hastings()], [0.2, 0.3, 0.5]),
+    "random scan": mcmc.Mixture([ROW, COLUMN, hastings()], weights=[0.2, 0.3, 0.5]),
     "state weights": mcmc.Mixture(
-        [mcmc.RandomWalk(1.0), hastings()], lambda x: [Q[x[1], 0], 1 - Q[x[1], 0]]
+        [mcmc.RandomWalk(step=1.0), hastings()], weights=lambda x: [Q[x[1], 0], 1 - Q[x[1], 0]]
     ),
     "palindrome": mcmc.Cycle([ROW, hastings(), ROW]),
 }

@@ -80,7 +80,7 @@ def test_adaptation_stops_with_the_warm_up_and_the_kernel_passed_is_untouched():
 def test_a_given_step_is_kept_and_gives_the_known_acceptance_rate(rng):
     starts = rng.normal(size=50_000)
     run = mcmc.sample(
-        normal, None, 1, starts=starts, kernel=mcmc.RandomWalk(5), warmup=20,
+        normal, None, 1, starts=starts, kernel=mcmc.RandomWalk(step=5), warmup=20,
         vectorized=True, check=False, rng=rng,
     )  # fmt: skip
     assert run.kernel.step == 5
@@ -166,8 +166,8 @@ def two_modes(x):
     ("density", "options", "words"),
     [
         (two_modes, {"x0": None, "starts": [-30, -30, 30, 30], "n": 3000}, "tempering"),
-        (normal, {"x0": 0, "n": 3000, "kernel": mcmc.RandomWalk(1e-3)}, "R-hat"),
-        (normal, {"x0": 0, "n": 100, "kernel": mcmc.RandomWalk(1e15)}, "in every draw"),
+        (normal, {"x0": 0, "n": 3000, "kernel": mcmc.RandomWalk(step=1e-3)}, "R-hat"),
+        (normal, {"x0": 0, "n": 100, "kernel": mcmc.RandomWalk(step=1e15)}, "in every draw"),
         (normal, {"x0": 0, "n": 60, "names": ["rate"]}, "rate has R-hat"),
         (normal, {"x0": 0, "n": 2}, "too few"),
         (normal, {"x0": 0, "n": 2000, "kernel": mcmc.Independence(stats.uniform(-1, 2))}, "never"),
@@ -258,14 +258,14 @@ def test_a_right_gradient_is_never_refused(log_scale, centre, constant, place):
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: mcmc.RandomWalk(0), "step"),
-        (lambda: mcmc.RandomWalk([1, 2]), "cov="),
+        (lambda: mcmc.RandomWalk(step=0), "step"),
+        (lambda: mcmc.RandomWalk(step=[1, 2]), "cov="),
         (lambda: mcmc.RandomWalk(cov=np.ones((2, 2))), "singular"),
         (lambda: mcmc.MetropolisHastings(lambda x, rng: x), "symmetric=True"),
         (lambda: mcmc.Custom(lambda x: x), r"def update\(x, rng\)"),
         (lambda: mcmc.Cycle([]), "at least one"),
-        (lambda: mcmc.Mixture([mcmc.Slice()], [0.5, 0.5]), "2 weights for 1"),
-        (lambda: mcmc.Block(0, lambda x, rng: x), "does not read the density"),
+        (lambda: mcmc.Mixture([mcmc.Slice()], weights=[0.5, 0.5]), "2 weights for 1"),
+        (lambda: mcmc.Block(0, kernel=lambda x, rng: x), "does not read the density"),
     ],
 )
 def test_a_bad_kernel_is_refused_when_it_is_made(make, words):

@@ -35,7 +35,7 @@ def conditional(i):
 def multiplicative(**options):
     return mcmc.MetropolisHastings(
         lambda x, rng: x * rng.lognormal(size=x.shape),
-        lambda x, y: -np.log(y) - np.log(y / x) ** 2 / 2,
+        log_proposal=lambda x, y: -np.log(y) - np.log(y / x) ** 2 / 2,
         vectorized=True,
         **options,
     )
@@ -53,39 +53,44 @@ def keeps(kernel, log_density, law, rng, **options):
 
 
 ON_THE_HALF_LINE = {
-    "walk": mcmc.RandomWalk(2.0),
-    "uniform walk": mcmc.RandomWalk(3.0, noise="uniform"),
+    "walk": mcmc.RandomWalk(step=2.0),
+    "uniform walk": mcmc.RandomWalk(step=3.0, noise="uniform"),
     "untuned walk": mcmc.RandomWalk(),
     "hastings": multiplicative(),
     "barker": multiplicative(rule="barker"),
     "independence": mcmc.Independence(stats.expon(scale=2)),
-    "mala": mcmc.MALA(grad_gamma, 1.5),
-    "hamiltonian": mcmc.Hamiltonian(grad_gamma, 0.9, n_leapfrog=4),
-    "slice": mcmc.Slice(1.0),
-    "slice that meets its limit": mcmc.Slice(0.02),
+    "mala": mcmc.MALA(grad_gamma, step=1.5),
+    "hamiltonian": mcmc.Hamiltonian(grad_gamma, step=0.9, n_leapfrog=4),
+    "slice": mcmc.Slice(step=1.0),
+    "slice that meets its limit": mcmc.Slice(step=0.02),
     "weights that follow the state": mcmc.Mixture(
-        [mcmc.RandomWalk(0.3), multiplicative()], by_size
+        [mcmc.RandomWalk(step=0.3), multiplicative()], weights=by_size
     ),
 }
 IN_THE_PLANE = {
-    "walk": mcmc.RandomWalk(1.0, cov=[[2, -1], [-1, 1]]),
+    "walk": mcmc.RandomWalk(step=1.0, cov=[[2, -1], [-1, 1]]),
     "independence": mcmc.Independence(stats.multivariate_t([1, 0], 3 * np.eye(2), df=3)),
-    "mala": mcmc.MALA(grad_plane, 0.4, cov=[[2, -0.5], [-0.5, 1]]),
-    "hamiltonian": mcmc.Hamiltonian(grad_plane, 0.6, cov=[[2, -0.5], [-0.5, 1]], n_leapfrog=3),
-    "slice": mcmc.Slice(1.0, cov=COV),
+    "mala": mcmc.MALA(grad_plane, step=0.4, cov=[[2, -0.5], [-0.5, 1]]),
+    "hamiltonian": mcmc.Hamiltonian(grad_plane, step=0.6, cov=[[2, -0.5], [-0.5, 1]], n_leapfrog=3),
+    "slice": mcmc.Slice(step=1.0, cov=COV),
     "systematic scan": mcmc.Cycle([conditional(0), conditional(1)]),
-    "random scan": mcmc.Mixture([conditional(0), conditional(1)], [0.3, 0.7]),
-    "within gibbs": mcmc.Cycle([conditional(0), mcmc.Block(1, mcmc.RandomWalk(3.0))]),
+    "random scan": mcmc.Mixture([conditional(0), conditional(1)], weights=[0.3, 0.7]),
+    "within gibbs": mcmc.Cycle([conditional(0), mcmc.Block(1, kernel=mcmc.RandomWalk(step=3.0))]),
     "custom": mcmc.Custom(
         lambda x, rng: 0.6 * x + 0.8 * PLANE.rvs(len(x), random_state=rng), vectorized=True
     ),
     "nested, sharing a gradient": mcmc.Cycle(
         [
-            mcmc.MALA(grad_plane, 0.3),
+            mcmc.MALA(grad_plane, step=0.3),
             mcmc.Mixture(
-                [mcmc.Block(0, mcmc.MALA(grad_plane, 0.5)), mcmc.Block([1], mcmc.Slice(2))]
+                [
+                    mcmc.Block(0, kernel=mcmc.MALA(grad_plane, step=0.5)),
+                    mcmc.Block([1], kernel=mcmc.Slice(step=2)),
+                ]
             ),
-            mcmc.Mixture([mcmc.MALA(grad_plane, 0.6), mcmc.Independence(PLANE), conditional(1)]),
+            mcmc.Mixture(
+                [mcmc.MALA(grad_plane, step=0.6), mcmc.Independence(PLANE), conditional(1)]
+            ),
         ]
     ),
 }
@@ -108,7 +113,9 @@ def test_what_is_remembered_between_steps_stays_right(name, rng):
     checks.follows(y, PLANE)
 
 
-@pytest.mark.parametrize("kernel", [mcmc.RandomWalk(2.0), mcmc.Independence(stats.geom(0.2, -1))])
+@pytest.mark.parametrize(
+    "kernel", [mcmc.RandomWalk(step=2.0), mcmc.Independence(stats.geom(0.2, -1))]
+)
 def test_a_kernel_keeps_a_law_on_the_integers(kernel, rng):
     keeps(kernel, stats.poisson(3).logpmf, stats.poisson(3), rng, discrete=True)
 
@@ -120,7 +127,7 @@ def test_a_slice_crosses_between_the_pieces_of_its_slice(rng):
     def log_density(x):
         return np.log(0.3 * stats.norm.pdf(x, -2, 0.3) + 0.7 * stats.norm.pdf(x, 1, 1))
 
-    keeps(mcmc.Slice(2.0), log_density, draw, rng)
+    keeps(mcmc.Slice(step=2.0), log_density, draw, rng)
 
 
 def test_the_walk_for_a_few_chains_keeps_the_law(rng):
@@ -131,8 +138,8 @@ def test_the_walk_for_a_few_chains_keeps_the_law(rng):
     def one(x):
         return 2 * np.log(x) - x if x > 0 else -np.inf
 
-    walk = mcmc.RandomWalk(3.0)
-    checks.invariant(move, GAMMA, n=10_000, steps=1, rng=rng)
+    walk = mcmc.RandomWalk(step=3.0)
+    checks.invariant(move, GAMMA, n=10_000, n_steps=1, rng=rng)
 
 
 def test_unadjusted_langevin_keeps_its_own_wider_law_and_not_the_target(rng):
@@ -170,6 +177,6 @@ def test_dropping_the_rejected_states_is_caught(rng):
             y[same] = mcmc.advance(log_gamma, x[same], 1, kernel=walk, vectorized=True, rng=rng)
         return y
 
-    walk = mcmc.RandomWalk(6.0)
+    walk = mcmc.RandomWalk(step=6.0)
     with checks.fails():
         checks.invariant(until_accepted, GAMMA, rng=rng)

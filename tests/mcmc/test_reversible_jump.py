@@ -101,8 +101,9 @@ def birth_and_cut():
 
 def test_each_model_can_have_its_own_kernel(rng):
     redraw = mcmc.Custom(lambda x, rng: rng.exponential(size=x.shape))
+    within = {1: redraw, 2: mcmc.RandomWalk(step=1.0)}
     run = mcmc.reversible_jump(
-        prior, 2, [1, 1], 1, jumps=birth_and_cut(), within={1: redraw, 2: mcmc.RandomWalk(1.0)},
+        prior, 2, [1, 1], 1, jumps=birth_and_cut(), within=within,
         chains=250, warmup=100, check=False, rng=rng,
     )  # fmt: skip
     checks.follows(run.models[:, 0], PRIOR)

@@ -73,7 +73,9 @@ def test_the_pilot_finds_the_constants(rng):
 
 def test_given_constants_set_the_occupancy_and_leave_the_law_alone(rng):
     t = np.array([1.0, 4, 16])
-    kernel = mcmc.SimulatedTempering(mcmc.RandomWalk(4), temperatures=t, log_constants=[0, 0, 0])
+    kernel = mcmc.SimulatedTempering(
+        kernel=mcmc.RandomWalk(step=4), temperatures=t, log_constants=[0, 0, 0]
+    )
     run = run_of(kernel, rng, lambda x: -x * x / 2, 0, warmup=0)
     assert np.allclose(run.kernel.occupancy, t**0.5 / np.sum(t**0.5), atol=0.02)
     checks.follows(run.last, stats.norm())
@@ -96,7 +98,7 @@ def test_discrete_states_are_tempered(tempering, rng):
     def log_p(k):
         return np.where((k >= 0) & (k < 7), np.log(p[k % 7]), -np.inf)
 
-    kernel = tempering(mcmc.RandomWalk(1.0), hottest=30)
+    kernel = tempering(mcmc.RandomWalk(step=1.0), hottest=30)
     checks.follows(run_of(kernel, rng, log_p, 0, warmup=1000, discrete=True).last, p)
 
 
@@ -134,7 +136,7 @@ def test_constants_that_trap_a_chain_are_reported(rng):
         (lambda: mcmc.ParallelTempering(temperatures=[1, 2], levels=2), "not both"),
         (lambda: mcmc.ParallelTempering(hottest=0.01), "more than 1"),
         (lambda: mcmc.ParallelTempering(levels=10**6), "levels"),
-        (lambda: mcmc.ParallelTempering(lambda x, rng: x), "cannot follow a temperature"),
+        (lambda: mcmc.ParallelTempering(kernel=lambda x, rng: x), "cannot follow a temperature"),
         (lambda: mcmc.Cycle([mcmc.ParallelTempering()]), "cannot be part"),
         (lambda: mcmc.SimulatedTempering(log_constants=[0, 1]), "pass temperatures"),
         (lambda: run_of(mcmc.SimulatedTempering(), 1, warmup=0), "too short"),

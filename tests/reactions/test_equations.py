@@ -7,32 +7,34 @@ from stochlib.reactions import Network, master_equation, moment_equations, rate_
 
 BIRTH_DEATH = Network.from_text("0 <-> A, 10, 1")
 PAIRS = [(1, 1), (1, 2), (1, 3), (2, 2)]
-CLUMPS = Network.from_text("\n".join(f"S{i} + S{j} -> S{i + j}, 1" for i, j in PAIRS), {"S1": 10})
+CLUMPS = Network.from_text(
+    "\n".join(f"S{i} + S{j} -> S{i + j}, 1" for i, j in PAIRS), x0={"S1": 10}
+)
 
 
 def test_the_master_equation_of_birth_and_death_is_poisson():
-    law = master_equation(BIRTH_DEATH, [0, 0.5, 4], 60)
+    law = master_equation(BIRTH_DEATH, [0, 0.5, 4], bounds=60)
     wanted = stats.poisson.pmf(range(61), 10 * (1 - np.exp(-law.times[:, None])))
     assert np.abs(law.marginal("A") - wanted).max() < 1e-13 and law.lost[-1] < 1e-15
 
 
 def test_the_lost_probability_is_right_and_bounds_the_error():
     with pytest.warns(ReliabilityWarning, match="probability 0.13 left the bounds"):
-        law = master_equation(Network.from_text("0 -> A, 5"), 1, 7)
+        law = master_equation(Network.from_text("0 -> A, 5"), 1, bounds=7)
     assert law.lost[0] == pytest.approx(stats.poisson(5).sf(7), rel=1e-12)
-    law = master_equation(BIRTH_DEATH, 3, {"A": 16}, tolerance=1)
+    law = master_equation(BIRTH_DEATH, 3, bounds={"A": 16}, tolerance=1)
     error = stats.poisson(10 * (1 - np.exp(-3))).pmf(range(17)) - law.marginal("A")[0]
     assert error.min() > 0 and error.sum() < law.lost[0]
     assert law.probabilities.sum() + law.lost[0] == pytest.approx(1, abs=1e-13)
 
 
 def test_a_stiff_network_is_solved_too():
-    law = master_equation(Network.from_text("A <-> B, 3e6, 1e6", {"A": 40}), [1, 2, 3])
+    law = master_equation(Network.from_text("A <-> B, 3e6, 1e6", x0={"A": 40}), [1, 2, 3])
     assert np.abs(law.marginal("B") - stats.binom(40, 0.75).pmf(range(41))).max() < 1e-7
 
 
 def test_closed_networks_need_no_bounds():
-    cycle = Network.from_text("A -> B, 1\nB -> C, 1\nC -> A, 1", {"A": 15})
+    cycle = Network.from_text("A -> B, 1\nB -> C, 1\nC -> A, 1", x0={"A": 15})
     law = master_equation(cycle, 1)
     p = (1 + 2 * np.exp(-1.5) * np.cos(np.sqrt(3) / 2 - 2 * np.pi * np.arange(3) / 3)) / 3
     assert law.probabilities[0] == pytest.approx(stats.multinomial(15, p).pmf(law.states))
@@ -42,7 +44,7 @@ def test_closed_networks_need_no_bounds():
 
 def test_rate_equations_use_the_limit_of_mass_action():
     t = np.array([0, 1, 5])
-    paths = rate_equations(Network.from_text("2 A -> B, 0.1\ny := A + 2 * B", {"A": 30}), t)
+    paths = rate_equations(Network.from_text("2 A -> B, 0.1\ny := A + 2 * B", x0={"A": 30}), t)
     assert paths["A"][0] == pytest.approx(30 / (1 + 3 * t), rel=1e-7)
     assert paths["y"][0] == pytest.approx([30] * 3)
     assert rate_equations(CLUMPS, 0.2)["S1"][0, 0] == pytest.approx(2.564298, abs=1e-6)
@@ -51,10 +53,10 @@ def test_rate_equations_use_the_limit_of_mass_action():
 
 def test_moments_of_a_linear_network_are_exact():
     text = "0 -> M, 2\nM -> M + P, 3\nM -> 0, 1\nP -> 0, 0.5\nsum := M + 2 * P"
-    network = Network.from_text(text, {"M": 1})
+    network = Network.from_text(text, x0={"M": 1})
     moments, law = (
         moment_equations(network, [1, 3]),
-        master_equation(network, [1, 3], {"M": 22, "P": 110}),
+        master_equation(network, [1, 3], bounds={"M": 22, "P": 110}),
     )
     assert moments.mean == pytest.approx(law.mean, rel=1e-6)
     for cov, p in zip(moments.cov, law.probabilities, strict=True):
@@ -64,7 +66,7 @@ def test_moments_of_a_linear_network_are_exact():
 def test_moments_of_a_nonlinear_network_improve_with_its_size():
     errors = []
     for size in 30, 300:
-        network = Network.from_text(f"2 A <-> B, {2 / size}, 1", {"A": size})
+        network = Network.from_text(f"2 A <-> B, {2 / size}, 1", x0={"A": size})
         law = master_equation(network, 1)
         variance = np.cov(law.states[:, 0], aweights=law.probabilities[0], ddof=0)
         errors.append(abs(moment_equations(network, 1).cov[0, 0, 0] / variance - 1))
@@ -95,16 +97,16 @@ def test_what_cannot_be_solved_is_refused(solve, text, more, words):
 def test_too_many_states_are_refused(monkeypatch):
     monkeypatch.setattr("stochlib.reactions._master._MOST_STATES", 1000)
     with pytest.raises(ValueError, match="over 1,000 states can be reached"):
-        master_equation(Network.from_text("A -> 2 A, 1", {"A": 1}), 1)
+        master_equation(Network.from_text("A -> 2 A, 1", x0={"A": 1}), 1)
 
 
 def test_a_catalyst_has_one_rate_whether_or_not_it_can_change():
     for more in "", "\nE -> 0, 0":
-        network = Network.from_text(f"2 E -> 2 E + P, 1{more}", {"E": 2})
+        network = Network.from_text(f"2 E -> 2 E + P, 1{more}", x0={"E": 2})
         assert rate_equations(network, 1)["P"] == pytest.approx(2)
         assert network.propensities(network.x0)[0] == 1
 
 
 def test_a_formula_that_drains_an_empty_species_is_reported():
     with pytest.warns(ReliabilityWarning, match="A falls to -3"):
-        rate_equations(Network.from_text("A -> 0, propensity = 5", {"A": 2}), 1)
+        rate_equations(Network.from_text("A -> 0, propensity = 5", x0={"A": 2}), 1)

@@ -53,7 +53,7 @@ MIXED = Network.from_text(
     B -> 2 A, 40 * B^2 / (9 + B^2) * exp(-A / 3)
     B + E -> 2 A + E, 0.002
     """,
-    {"A": 12, "E": 100},
+    x0={"A": 12, "E": 100},
 )
 
 
@@ -119,14 +119,14 @@ def test_each_reaction_stays_in_a_group_that_bounds_it(changes):
 
 
 def test_a_network_that_runs_down_stops_cleanly(method, rng):
-    network = Network.from_text("2 A -> B, 1\nC -> 0, propensity = 50", {"A": 7, "C": 4})
+    network = Network.from_text("2 A -> B, 1\nC -> 0, propensity = 50", x0={"A": 7, "C": 4})
     paths = simulate(network, [100, 1e300], 50, method=method, rng=rng)
     assert (paths.values == [1, 3, 0]).all()
 
 
 @pytest.mark.parametrize("method", ["direct", "next-reaction", "tau-leap"])
 def test_an_explosion_is_stopped(method, rng):
-    network = Network.from_text("2 A -> 3 A, 1", {"A": 10})
+    network = Network.from_text("2 A -> 3 A, 1", x0={"A": 10})
     with pytest.raises(ValueError, match="at time .* A = .* may explode"):
         simulate(network, 100, 2, method=method, max_steps=20_000, rng=rng)
 
@@ -167,7 +167,7 @@ def test_an_event_on_a_count_happens_at_once_and_again(method, rng):
     ],
 )
 def test_when_events_happen_and_what_they_see(events, wanted, method):
-    network = Network.from_text(f"A -> B, 0\n{events}", {"A": 1, "B": 2})
+    network = Network.from_text(f"A -> B, 0\n{events}", x0={"A": 1, "B": 2})
     assert simulate(network, range(4), 8, method=method)["A"].tolist() == [wanted] * 8
 
 
@@ -182,18 +182,18 @@ def test_when_events_happen_and_what_they_see(events, wanted, method):
 )
 def test_faults_in_events_and_rules(events, words, method):
     with pytest.raises(ValueError, match=words):
-        simulate(Network.from_text(f"A -> B, 0\n{events}", {"A": 1}), 2, 8, method=method)
+        simulate(Network.from_text(f"A -> B, 0\n{events}", x0={"A": 1}), 2, 8, method=method)
 
 
 def test_a_fixed_leap_has_its_known_bias(rng):
-    network = Network.from_text("0 <-> A, 400, 1", {"A": 400})
+    network = Network.from_text("0 <-> A, 400, 1", x0={"A": 400})
     x = simulate(network, 12, 40_000, method="tau-leap", step=0.5, rng=rng)["A"][:, 0]
     checks.covariance_is(x, 400 / (1 - 0.5 / 2), kurtosis=3.1)
 
 
 def test_chosen_leaps_are_short_enough_at_an_equilibrium(monkeypatch, rng):
     """The net drift is zero there, and a rule that looked only at that would be unstable."""
-    network, leaps, leap = Network.from_text("0 <-> A, 1e5, 1", {"A": 1e5}), [], _lockstep.leap
+    network, leaps, leap = Network.from_text("0 <-> A, 1e5, 1", x0={"A": 1e5}), [], _lockstep.leap
     monkeypatch.setattr(_lockstep, "leap", lambda *args: leaps.append(1) or leap(*args))
     x = simulate(network, 5, 4000, method="tau-leap", rng=rng)["A"][:, 0]
     checks.covariance_is(x, 1e5 / (1 - 0.03 / 2), kurtosis=3.1)
@@ -201,7 +201,7 @@ def test_chosen_leaps_are_short_enough_at_an_equilibrium(monkeypatch, rng):
 
 
 def test_the_bias_of_chosen_leaps_follows_the_tolerance(rng):
-    network = Network.from_text("A -> 0, 1", {"A": 1e6})
+    network = Network.from_text("A -> 0, 1", x0={"A": 1e6})
     for tolerance in 0.1, 0.01:
         x = simulate(network, 2, 500, method="tau-leap", tolerance=tolerance, rng=rng)["A"]
         assert 1 - x.mean() / (1e6 * np.exp(-2)) == pytest.approx(tolerance, rel=0.1)
@@ -221,20 +221,22 @@ def test_a_leap_does_not_run_far_past_an_event(rng):
 @pytest.mark.parametrize("method", ["tau-leap", "langevin"])
 def test_a_step_that_is_far_too_long_is_reported(method):
     with pytest.warns(ReliabilityWarning, match="use up A 2.1 times over"):
-        simulate(Network.from_text("0 <-> A, 1e6, 1", {"A": 1e6}), 21, 5, method=method, step=2.1)
+        simulate(
+            Network.from_text("0 <-> A, 1e6, 1", x0={"A": 1e6}), 21, 5, method=method, step=2.1
+        )
 
 
 @pytest.mark.filterwarnings("ignore:a step would use up")
 @pytest.mark.parametrize("options", [{}, {"step": 3.0}, {"tolerance": 0.9}])
 def test_leaps_never_go_negative_and_keep_what_is_conserved(options, rng):
     text = "A + B -> C, 0.02\nC -> A + B, 0.3\n2 A -> D, 0.01\nwhen time >= 4: B = 0, C = C + B"
-    network = Network.from_text(text, {"A": 500, "B": 300})
+    network = Network.from_text(text, x0={"A": 500, "B": 300})
     paths = simulate(network, np.arange(10), 200, method="tau-leap", rng=rng, **options)
     assert paths.values.min() == 0 and (paths["B"] + paths["C"] == 300).all()
 
 
 def test_langevin_has_the_right_moments_and_warns_of_small_counts(rng):
-    network = Network.from_text("0 <-> A, 400, 1", {"A": 400})
+    network = Network.from_text("0 <-> A, 400, 1", x0={"A": 400})
     x = simulate(network, 10, 40_000, method="langevin", step=0.25, rng=rng)["A"][:, 0]
     checks.mean_is(x, 400, sd=22)
     checks.covariance_is(x, 400 / (1 - 0.25 / 2), kurtosis=3.1)

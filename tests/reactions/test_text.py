@@ -53,7 +53,7 @@ def test_texts_as_people_type_them(text):
 
 def test_arguments_take_the_place_of_values_in_the_text():
     text = "k = 1; n = 4; A = 2 * n\nA -> 0, k * A * S / c"
-    network = Network.from_text(text, {"S": 3}, parameters={"n": 5, "k": np.float32(2), "c": 4})
+    network = Network.from_text(text, x0={"S": 3}, parameters={"n": 5, "k": np.float32(2), "c": 4})
     assert network.species == ("A", "S") and network.x0.tolist() == [10, 3]
     assert network.propensities(network.x0) == [15]
     for options, words in [

@@ -22,7 +22,7 @@ def root(t, x):
     return np.sqrt(1 + x**2)
 
 
-GBM = sde.GeometricBrownian(0.3, 0.6)
+GBM = sde.GeometricBrownian(rate=0.3, volatility=0.6)
 # X = sinh(t + W) in both calculi, and X = (1 + t) sinh(c + W), which depends on the time as well.
 EQUATIONS = {
     "geometric": (GBM, 1, lambda t, w: GBM.solution(1, t, w)),
@@ -66,7 +66,7 @@ def test_strong_orders(method, name, rng):
 def test_errors_that_have_no_order_or_need_a_stiff_reference(rng):
     with pytest.warns(ReliabilityWarning, match="down to rounding"):
         assert np.isnan(sde.strong_error(sde.SDE(1, 1), 0, 1, STEPS[:2], 20, rng=rng).order.value)
-    stiff = sde.OrnsteinUhlenbeck(2040)
+    stiff = sde.OrnsteinUhlenbeck(rate=2040)
     run = sde.strong_error(stiff, 0, 1, STEPS[:2] * 2, 50, method="backward-euler", rng=rng)
     assert run.errors.value.max() < 2 * stiff.stationary().std()
 
@@ -159,7 +159,7 @@ def test_the_levy_area_has_its_exact_law(rng):
     area = sde.levy_area(dw, 0.25, rng=rng)
     assert np.array_equal(area, -area.swapaxes(1, 2))
     checks.follows(area[:, 0, 2], stats.hypsecant(scale=0.25 / np.pi))
-    given = sde.levy_area(np.tile([2.0, 1, 0], (60_000, 1)), 1, 1, rng=rng)
+    given = sde.levy_area(np.tile([2.0, 1, 0], (60_000, 1)), 1, n_terms=1, rng=rng)
     checks.covariance_is(given[:, [0, 1], [2, 2]], np.array([[5, 2], [2, 2]]) / 12, kurtosis=5)
 
 
@@ -217,7 +217,7 @@ def test_the_weak_schemes_draw_the_noise_that_they_need(rng):
     checks.follows(coins[:, 0, 0] / 2 + 2, stats.binom(4, 0.5))
 
 
-OU = sde.OrnsteinUhlenbeck(0.5)
+OU = sde.OrnsteinUhlenbeck(rate=0.5)
 
 
 def test_weak_errors_and_extrapolation_match_the_exact_means_of_eulers_chain(rng):

@@ -199,7 +199,7 @@ def test_a_run_that_ends_before_it_overflows_is_reported_too():
 
 def test_instability_is_seen_behind_a_short_last_step_and_in_a_rotation(rng):
     with pytest.warns(ReliabilityWarning, match="swing"):
-        sde.solve(sde.OrnsteinUhlenbeck(100), 0, [1, 1.001], 20, step=0.025, rng=rng)
+        sde.solve(sde.OrnsteinUhlenbeck(rate=100), 0, [1, 1.001], 20, step=0.025, rng=rng)
     spring = sde.Langevin(lambda q: 100 * q, mass=1, friction=0.1, vectorized=True)
     with pytest.warns(ReliabilityWarning, match="swing"):
         ends(spring, [0, 0], 10, 20, step=0.02, rng=rng)
@@ -220,15 +220,19 @@ def test_a_wall_or_a_jump_does_not_throw_a_scheme_with_derivatives(method, rng):
 
 
 def test_an_exact_path_may_underflow(rng):
-    x = ends(sde.GeometricBrownian(-10, 4), 1, 100, 5, step=1, method="exact", rng=rng)
+    x = ends(
+        sde.GeometricBrownian(rate=-10, volatility=4), 1, 100, 5, step=1, method="exact", rng=rng
+    )
     assert not x.any()
 
 
 def test_moments_see_a_pulse_and_do_not_invent_digits():
     pulse = sde.SDE(lambda t, x: 100.0 * (5 < t < 5.1), 1)
     assert np.ravel(sde.moment_equations(pulse, 0, 50)) == pytest.approx([10, 50], 1e-5)
-    assert not sde.moment_equations(sde.GeometricBrownian(-1, 0.5), 1, [20, 40])[1].any()
-    root = sde.SquareRoot(1, 0.01, 2)
+    assert not sde.moment_equations(sde.GeometricBrownian(rate=-1, volatility=0.5), 1, [20, 40])[
+        1
+    ].any()
+    root = sde.SquareRoot(rate=1, mean=0.01, volatility=2)
     assert np.ravel(sde.moment_equations(root, 0.01, 5)) == pytest.approx(root.law(0.01, 5).stats())
 
 
@@ -263,7 +267,11 @@ def test_reflection_is_exact_for_brownian_motion(rng):
 
 @pytest.mark.parametrize(
     "model",
-    [sde.OrnsteinUhlenbeck(2, 1, 0.7), sde.GeometricBrownian(-0.2, 0.6), sde.SquareRoot(2, 1, 0.7)],
+    [
+        sde.OrnsteinUhlenbeck(rate=2, mean=1, volatility=0.7),
+        sde.GeometricBrownian(rate=-0.2, volatility=0.6),
+        sde.SquareRoot(rate=2, mean=1, volatility=0.7),
+    ],
     ids=repr,
 )
 def test_a_standard_model_has_its_law(model, rng):
@@ -278,7 +286,7 @@ def test_a_standard_model_has_its_law(model, rng):
 
 @pytest.mark.parametrize("method", ["euler", "milstein", "heun", "backward-euler", "exact"])
 def test_a_square_root_diffusion_stays_usable_at_zero(method, rng):
-    model = sde.SquareRoot(1, 0.25, 1)
+    model = sde.SquareRoot(rate=1, mean=0.25, volatility=1)
     step = 1 if method == "exact" else 0.002
     x = sde.solve(model, 0.16, [0.5, 1], 4000, step=step, method=method, rng=rng).values
     assert x.min() >= 0
@@ -293,7 +301,7 @@ def test_langevin_keeps_boltzmanns_law(rng):
     )
     for mass, x in (None, starts[:, 0]), (8, starts):
         model = sde.Langevin(
-            lambda q: 2 * np.tanh(q / 2), 2, friction=3, mass=mass, vectorized=True
+            lambda q: 2 * np.tanh(q / 2), temperature=2, friction=3, mass=mass, vectorized=True
         )
         x = ends(model, None, 10, 8000, step=0.1, starts=x, method="taylor", rng=rng).reshape(
             8000, -1

@@ -6,6 +6,7 @@ from scipy import stats
 
 from stochlib import checks
 from stochlib import variates as v
+from stochlib.variates._multivariate import covariance_factor
 
 COV = np.array([[4.0, 1.2, 0], [1.2, 1, 0.3], [0, 0.3, 1]])
 
@@ -17,16 +18,14 @@ def test_normal_vectors_have_their_law(method, rng):
     checks.follows(x, law)
     checks.covariance_is(x, COV, kurtosis=3)
     with checks.fails():  # the factor, transposed
-        checks.covariance_is(
-            rng.normal(size=x.shape) @ v.covariance_factor(COV, method=method), COV
-        )
+        checks.covariance_is(rng.normal(size=x.shape) @ covariance_factor(COV, method=method), COV)
 
 
 @given(st.integers(1, 7), st.integers(1, 7), st.integers(0, 999), st.integers(0, 9))
 def test_a_factor_is_accurate_for_any_rank_and_any_units(dim, rank, seed, decades):
     rng = np.random.default_rng(seed)
     root = rng.normal(size=(dim, rank)) * 10.0 ** rng.uniform(-decades, decades, (dim, 1))
-    factor, sd = v.covariance_factor(root @ root.T), np.linalg.norm(root, axis=1)
+    factor, sd = covariance_factor(root @ root.T), np.linalg.norm(root, axis=1)
     assert np.abs((factor @ factor.T - root @ root.T) / np.outer(sd, sd)).max() < 1e-11
 
 
@@ -36,7 +35,7 @@ def test_singular_covariances(rng):
     t = np.linspace(0, 1, 200)
     smooth = np.exp(-(np.subtract.outer(t, t) ** 2))
     for cov, error in ((smooth, 1e-10), (np.float32(smooth), 1e-3)):
-        assert np.abs(v.covariance_factor(cov) @ v.covariance_factor(cov).T - smooth).max() < error
+        assert np.abs(covariance_factor(cov) @ covariance_factor(cov).T - smooth).max() < error
 
 
 @given(st.integers(2, 6), st.integers(0, 999))
@@ -88,7 +87,7 @@ def test_a_hierarchy_has_its_known_marginals(rng):
         (lambda: v.multivariate_normal(0, [1, 2], 5), "np.diag"),
         (lambda: v.multivariate_normal(0, [[np.nan]], 5), "is nan"),
         (lambda: v.multivariate_normal([0, 0], COV, 5), "2 entries"),
-        (lambda: v.covariance_factor(np.ones((2, 2)), method="cholesky"), "eigen"),
+        (lambda: covariance_factor(np.ones((2, 2)), method="cholesky"), "eigen"),
         (lambda: v.condition_normal(0, COV, {3: 1}), "0 to 2"),
         (lambda: v.hierarchical({"x": lambda y: y}, 5), "'y', which is not an earlier level"),
         (
