@@ -1,4 +1,4 @@
-"""The four exact methods. Each moves one state `x`, in place, from time `t` towards `until`.
+"""Four exact methods. Each moves one state `x`, in place, from time `t` towards `until`.
 
 It stops early if an event's trigger changes or after `most` reactions, and returns the time and the
 number of reactions. Waiting times have no memory, so stopping and starting again costs no accuracy.
@@ -177,7 +177,7 @@ def regroup(
 
 
 @cache
-def one_by_one(method: Method) -> Function:
+def one_by_one(method: Method, *helpers: Function) -> Function:
     """The loop that stores the paths of `method`, compiled if Numba is installed."""
 
     def fill(
@@ -199,4 +199,4 @@ def one_by_one(method: Method) -> Function:
                 for i in range(net.flags):
                     out[path, row[k], i] = x[i]
 
-    return compiled(fill, method, wait, accumulate, pick, reschedule, regroup, *HELPERS)
+    return compiled(fill, method, wait, accumulate, pick, reschedule, regroup, *HELPERS, *helpers)

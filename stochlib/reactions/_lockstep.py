@@ -82,6 +82,30 @@ def tau_step(
     return np.asarray(h)
 
 
+def r_step(net: Layout, x: Array, room: Array, rng: Generator, *, tolerance: float) -> Array:
+    a = m.checked_propensities(net.tables, x)
+    total = a.sum(axis=0)
+    # No count can go negative, even if one reaction gets all the firings.
+    loss = -net.tables.change[..., None]
+    stock = np.where((loss > 0) & (a[:, None] > 0), x[net.tables.changed] // loss, np.inf)
+    wanted = total * np.fmin(leap_length(net, x, a, tolerance), room)
+    firings = np.minimum(wanted, stock.min(axis=(0, 1), initial=np.inf))
+    if firings.max() > m.LARGEST:
+        raise m.Fault(m.TOO_MANY, 0, 0.0, x[:, firings.argmax()])
+    return r_leap(net, x, a, np.where(firings < _FEW, 1, firings).astype(np.int64), room, rng)
+
+
+def r_leap(net: Layout, x: Array, a: Array, firings: Indices, room: Array, rng: Generator) -> Array:
+    """Fire so many reactions with the propensities held at `a`, or those that fit in the `room`."""
+    total = a.sum(axis=0)
+    duration = rng.standard_gamma(firings) / total
+    # Given the time of the last firing, the earlier ones are uniform before it.
+    early = rng.binomial(firings - 1, np.fmin(room / duration, 1))
+    fired = rng.multinomial(np.where(duration < room, firings, early), np.nan_to_num(a / total).T)
+    x[: net.n_counts] += net.change.T @ (fired.T * (a > 0))  # rounding may favour the last one
+    return np.asarray(np.fmin(duration, room))
+
+
 def langevin_step(net: Layout, x: Array, room: Array, rng: Generator, *, step: float) -> Array:
     h, counts = _even(step, room), x[: net.n_counts].copy()
     x[: net.n_counts] = counts.clip(0)

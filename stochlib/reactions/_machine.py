@@ -44,6 +44,8 @@ class Tables(NamedTuple):
     n_counts: int
     flags: int  # where the triggers' last values begin in x
     clock: int
+    lineup: Indices  # the order in which the ordered direct methods search the reactions
+    sorting: bool = False  # whether a reaction moves up the lineup when it fires
 
 
 @lean

@@ -181,6 +181,14 @@ class Network:
         except m.Fault as fault:
             raise ValueError(self._describe(*fault.args)) from None
 
+    def _refuse_formulas(self) -> None:
+        for j in np.flatnonzero(np.diff(self._layout.tables.code_at[: len(self.reactions) + 1])):
+            raise ValueError(
+                f"{self._model.reactions[j].place}: the propensity of {self.reactions[j]} is not "
+                "mass action of order at most two with a fixed constant, which "
+                "'partial-propensity' needs; use another exact method, such as 'sorting-direct'"
+            )
+
     def _describe(self, kind: int, index: int, value: float, x: Array) -> str:
         model, tables = self._model, self._layout.tables
         largest = np.sort(np.argsort(-np.abs(x[: tables.flags]), kind="stable")[:6])

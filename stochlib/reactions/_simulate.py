@@ -12,18 +12,22 @@ from .._chunks import run_chunks
 from .._random import generator
 from .._results import Paths
 from .._summary import warn
-from .._typing import Array, Samples, Seed
-from . import _exact, _lockstep
+from .._typing import Array, Indices, Samples, Seed
+from . import _exact, _lockstep, _variants
 from ._machine import BAD_PROPENSITY, LARGEST, Fault, all_propensities, checked_propensities
 from ._network import Network, checked
 from ._tables import Layout
 
-_EXACT = {
-    "direct": _exact.direct,
-    "first-reaction": _exact.first_reaction,
-    "next-reaction": _exact.next_reaction,
-    "composition-rejection": _exact.composition_rejection,
+_EXACT = {  # each loop, and then any helpers of its own
+    "direct": (_exact.direct,),
+    "first-reaction": (_exact.first_reaction,),
+    "next-reaction": (_exact.next_reaction,),
+    "composition-rejection": (_exact.composition_rejection,),
+    "optimized-direct": (_variants.ordered_direct, *_variants.HELPERS),
+    "sorting-direct": (_variants.ordered_direct, *_variants.HELPERS),
+    "partial-propensity": (_variants.partial_propensity, *_variants.HELPERS),
 }
+_TRIAL_TIMES = 33
 _AT_ONCE = 2**21  # numbers in the working arrays of a chunk of paths
 
 
@@ -49,16 +53,28 @@ def simulate(
         Where the paths are stored. An event at one of these times happens before it is stored.
     n_paths : int
     method : str, optional
-        ``"direct"``, ``"first-reaction"``, ``"next-reaction"`` and ``"composition-rejection"``
-        are exact, and differ only in speed: the last two suit networks of hundreds of reactions.
-        Numba compiles them if it is installed. ``"tau-leap"`` fires many reactions at a time,
-        never makes a count negative, and tests events only between leaps. ``"langevin"`` is
-        Euler's method for the chemical Langevin equation, which has real counts and no events.
+        The exact methods differ only in speed, and Numba compiles them if it is installed.
+
+        - ``"direct"`` suits small networks, and ``"first-reaction"`` is for comparison.
+        - ``"next-reaction"`` and ``"composition-rejection"`` suit hundreds of reactions, of which
+          a firing affects few.
+        - ``"optimized-direct"`` and ``"sorting-direct"`` suit a network in which a few reactions
+          do most of the firing. The first runs one extra path to find them.
+        - ``"partial-propensity"`` suits far more reactions than species. Every propensity must be
+          c, c A, c A B or c A (A - 1), with a fixed c.
+
+        The others are approximate.
+
+        - ``"tau-leap"`` and ``"r-leap"`` fire many reactions at a time, never make a count
+          negative, and test events only between leaps. The first fixes a leap's duration, and the
+          second its number of firings, which one scarce reactant is enough to bring down to 1.
+        - ``"langevin"`` is Euler's method for the chemical Langevin equation, which has real
+          counts and no events.
     step : float, optional
         The fixed step that ``"langevin"`` needs. By default ``"tau-leap"`` picks its own.
     tolerance : float, optional
-        The relative change in the propensities that such a leap allows, by default 0.03. The
-        bias is about proportional to it.
+        The relative change in the propensities that a leap without a `step` allows, by default
+        0.03. The bias is about proportional to it.
     max_steps : int, optional
         For each path, in reactions or leaps. Reaching it is an error, which stops an explosion.
     executor : concurrent.futures.Executor, optional
@@ -88,22 +104,27 @@ def simulate(
     network, times = checked(network), _validate.times(times)
     n_paths = _validate.whole(n_paths, "n_paths", least=1)
     max_steps = _validate.whole(max_steps, "max_steps", least=1, most=2**62)
-    _validate.option(method, "method", [*_EXACT, "tau-leap", "langevin"])
+    _validate.option(method, "method", [*_EXACT, "tau-leap", "r-leap", "langevin"])
     stepper = _stepper(method, step, tolerance, n_paths)
     if step is not None and times[-1] / step > max_steps:
         raise ValueError(f"step={step:g} needs more than max_steps steps; raise one of them")
     if method == "langevin":
         network._refuse_events("the Langevin equation")
+    if method == "partial-propensity":
+        network._refuse_formulas()
     net = network._smooth if method == "langevin" else network._layout
 
     size = min(-(-n_paths // 16), 4096) if stepper is None else 4096
     each = len(times) * (len(net.start) + net.n_outputs) + net.tables.change.size
-    work = partial(_chunk, net, method, stepper, times, max_steps)
     whole = net.whole and method != "langevin"
     values = np.empty((n_paths, len(times), net.n_outputs), np.int64 if whole else float)
     size, done = min(size, max(_AT_ONCE // each, 1)), 0
+    rng, lineup = generator(rng), net.tables.lineup
     with network._explained():
-        for chunk in run_chunks(work, n_paths, size, generator(rng), executor, progress):
+        if method == "optimized-direct":
+            lineup = _busiest_first(net, times[-1], max_steps, rng)
+        work = partial(_chunk, net, method, stepper, lineup, times, max_steps)
+        for chunk in run_chunks(work, n_paths, size, rng, executor, progress):
             _check_values(network, chunk, times)
             values[done : done + len(chunk)] = chunk
             done += len(chunk)
@@ -123,24 +144,43 @@ def _stepper(
     method: str, step: float | None, tolerance: float | None, n_paths: int
 ) -> _lockstep.Step | None:
     """The NumPy step for all the paths at once, or None if they go one by one."""
-    if tolerance is not None and (method != "tau-leap" or step is not None):
-        raise TypeError("tolerance is for method='tau-leap' without a step; leave it out")
+    if tolerance is not None and (not method.endswith("leap") or step is not None):
+        raise TypeError("tolerance is for 'r-leap', and 'tau-leap' without a step; leave it out")
     if method in _EXACT:
         if step is not None:
             raise TypeError(f"the method {method!r} is exact, and has no step; leave it out")
         together = method == "direct" and n_paths >= 8 and _compiled.numba() is None
         return _lockstep.direct_step if together else None
     step = None if step is None else _validate.positive(step, "step")
+    tolerance = 0.03 if tolerance is None else _validate.fraction(tolerance, "tolerance")
     if method == "tau-leap":
-        tolerance = 0.03 if tolerance is None else _validate.fraction(tolerance, "tolerance")
         return partial(_lockstep.tau_step, step=step, tolerance=tolerance)
+    if method == "r-leap":
+        if step is not None:
+            raise TypeError("a leap of 'r-leap' takes a random time; pass tolerance=, not step=")
+        return partial(_lockstep.r_step, tolerance=tolerance)
     if step is None:
         raise TypeError("the method 'langevin' needs a step; pass step=")
     return partial(_lockstep.langevin_step, step=step)
 
 
+def _busiest_first(net: Layout, t_end: float, most: int, rng: Generator) -> Indices:
+    """The reactions in the order of their mean propensities along one trial path."""
+    times = np.unique(np.linspace(0, t_end, _TRIAL_TIMES))
+    trial = _variables(net, "sorting-direct", None, net.tables.lineup, times, most, 1, rng)[0]
+    busy = all_propensities(net.tables, net.states(trial.T, times)).sum(axis=1)
+    return net.tables.lineup[np.argsort(-busy, kind="stable")]
+
+
 def _chunk(
-    net: Layout, method: str, stepper: _lockstep.Step | None, times: Array,
+    net: Layout, method: str, stepper: _lockstep.Step | None, lineup: Indices, times: Array,
+    most: int, n: int, rng: Generator,
+) -> Array:  # fmt: skip
+    return net.report(_variables(net, method, stepper, lineup, times, most, n, rng), times)
+
+
+def _variables(
+    net: Layout, method: str, stepper: _lockstep.Step | None, lineup: Indices, times: Array,
     most: int, n: int, rng: Generator,
 ) -> Array:  # fmt: skip
     # A trigger such as time > 5 becomes true at the first float after 5.
@@ -153,14 +193,16 @@ def _chunk(
         if stepper is not None:
             _lockstep.together(stepper, net, stops, row, most, out, rng)
         else:
+            # Each chunk sorts its own copy, so that the result does not depend on the workers.
+            tables = net.tables._replace(lineup=lineup.copy(), sorting=method == "sorting-direct")
             try:
-                loop = _exact.one_by_one(_EXACT[method])
-                loop(net.tables, net.start, stops, row, most, out, x, rng)
+                loop = _exact.one_by_one(*_EXACT[method])
+                loop(tables, net.start, stops, row, most, out, x, rng)
             except Fault as fault:
                 if fault.args[0] == BAD_PROPENSITY:
                     checked_propensities(net.tables, x[:, None])
                 raise Fault(*fault.args, x) from None
-    return net.report(out, times)
+    return out
 
 
 @np.errstate(all="ignore")

@@ -69,7 +69,7 @@ class Layout:
             _indices(triggers), _indices(targets),
             np.array([event.early for event in events], dtype=bool),
             np.array([event.persistent for event in events], dtype=bool),
-            self.n_counts, flags, clock,
+            self.n_counts, flags, clock, _unsigned(np.arange(n)),
         )  # fmt: skip
         stack = [0.0] * max(fold(f, lambda _: 1, _depth) for f in formulas if f)
         self.start = np.array([*model.start.values(), *(e.initially for e in events), 0, 1, *stack])

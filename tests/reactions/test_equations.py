@@ -76,22 +76,22 @@ def test_moments_of_a_nonlinear_network_improve_with_its_size():
 @pytest.mark.parametrize(
     ("solve", "text", "more", "words"),
     [
-        (master_equation, "0 <-> A, 10, 1", [], "give each species .* a bound"),
-        (master_equation, "E -> E + A, 1\nE = -1", [], "line 2: E starts at -1"),
-        (moment_equations, "0 -> A, 1\nhigh := A > 9", [], "the rule for high jumps"),
-        (master_equation, "A -> 0, 1; \nA = 9", [5], "A starts at 9"),
-        (master_equation, "A -> 0, 1", [{"B": 5}], "choose one of 'A'"),
-        (master_equation, "A <-> B, 1e12, 1\nA = 5", [], "would take too long"),
-        (master_equation, "0 -> A, 2.5 - A", [9], "line 1: the propensity"),
-        (master_equation, "A -> 0, 1\nwhen A > 1: A = 0", [], "line 2: events"),
-        (rate_equations, "A -> 0, 1\nwhen A > 1: A = 0", [], "line 2: events"),
-        (rate_equations, "2 A -> 3 A, 1\nA = 4", [], "blows up or stalls at time 0.5"),
-        (moment_equations, "0 -> A, 1 / A", [], "line 1: the propensity"),
+        (master_equation, "0 <-> A, 10, 1", {}, "give each species .* a bound"),
+        (master_equation, "E -> E + A, 1\nE = -1", {}, "line 2: E starts at -1"),
+        (moment_equations, "0 -> A, 1\nhigh := A > 9", {}, "the rule for high jumps"),
+        (master_equation, "A -> 0, 1; \nA = 9", {"bounds": 5}, "A starts at 9"),
+        (master_equation, "A -> 0, 1", {"bounds": {"B": 5}}, "choose one of 'A'"),
+        (master_equation, "A <-> B, 1e12, 1\nA = 5", {}, "would take too long"),
+        (master_equation, "0 -> A, 2.5 - A", {"bounds": 9}, "line 1: the propensity"),
+        (master_equation, "A -> 0, 1\nwhen A > 1: A = 0", {}, "line 2: events"),
+        (rate_equations, "A -> 0, 1\nwhen A > 1: A = 0", {}, "line 2: events"),
+        (rate_equations, "2 A -> 3 A, 1\nA = 4", {}, "blows up or stalls at time 0.5"),
+        (moment_equations, "0 -> A, 1 / A", {}, "line 1: the propensity"),
     ],
 )
 def test_what_cannot_be_solved_is_refused(solve, text, more, words):
     with pytest.raises(ValueError, match=words):
-        solve(Network.from_text(text), [1], *more)
+        solve(Network.from_text(text), [1], **more)
 
 
 def test_too_many_states_are_refused(monkeypatch):

@@ -257,6 +257,7 @@ def test_the_discrete_stochastic_model_test_suite(path, tmp_path, rng):
     assert document.setLevelAndVersion(2, 4, False)
     libsbml.writeSBMLToFile(document, str(older := tmp_path / "level-2.xml"))
     methods = ["direct", "first-reaction", "next-reaction", "composition-rejection"]
+    methods += ["sorting-direct"]
     for file, method in [*((path, method) for method in methods), (older, "direct")]:
         paths = simulate(Network.from_sbml(file), table["time"], 2000, method=method, rng=rng)
         for name in [c.removesuffix("-mean") for c in table.dtype.names if c.endswith("-mean")]:

@@ -10,22 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, stats
 
-from stochlib import ReliabilityWarning, _compiled, checks
+from stochlib import ReliabilityWarning, checks
 from stochlib.reactions import Network, _exact, _lockstep, _simulate, simulate
 
 EXACT = ["direct", "first-reaction", "next-reaction", "composition-rejection"]
+EXACT += ["optimized-direct", "sorting-direct"]  # "partial-propensity" takes only some networks
+LEAPS = ["tau-leap", "r-leap"]
 BIRTH_DEATH = Network.from_text("0 <-> A, 10, 1")
 pytestmark = pytest.mark.xdist_group("reactions")  # so that each loop is compiled once
-
-
-@pytest.fixture
-def plain(monkeypatch):
-    """As if Numba were not installed."""
-    _exact.one_by_one.cache_clear()
-    monkeypatch.setattr(_compiled, "numba", lambda: None)
-    monkeypatch.setattr(_exact, "compiled", lambda loop, *helpers: loop)
-    yield
-    _exact.one_by_one.cache_clear()
 
 
 @pytest.fixture(params=[*EXACT, "direct with NumPy"])
@@ -124,7 +116,7 @@ def test_a_network_that_runs_down_stops_cleanly(method, rng):
     assert (paths.values == [1, 3, 0]).all()
 
 
-@pytest.mark.parametrize("method", ["direct", "next-reaction", "tau-leap"])
+@pytest.mark.parametrize("method", ["direct", "next-reaction", "optimized-direct", *LEAPS])
 def test_an_explosion_is_stopped(method, rng):
     network = Network.from_text("2 A -> 3 A, 1", x0={"A": 10})
     with pytest.raises(ValueError, match="at time .* A = .* may explode"):
@@ -191,31 +183,55 @@ def test_a_fixed_leap_has_its_known_bias(rng):
     checks.covariance_is(x, 400 / (1 - 0.5 / 2), kurtosis=3.1)
 
 
-def test_chosen_leaps_are_short_enough_at_an_equilibrium(monkeypatch, rng):
+@pytest.mark.parametrize(("method", "name"), [("tau-leap", "leap"), ("r-leap", "r_leap")])
+def test_chosen_leaps_are_short_enough_at_an_equilibrium(method, name, monkeypatch, rng):
     """The net drift is zero there, and a rule that looked only at that would be unstable."""
-    network, leaps, leap = Network.from_text("0 <-> A, 1e5, 1", x0={"A": 1e5}), [], _lockstep.leap
-    monkeypatch.setattr(_lockstep, "leap", lambda *args: leaps.append(1) or leap(*args))
-    x = simulate(network, 5, 4000, method="tau-leap", rng=rng)["A"][:, 0]
+    network = Network.from_text("0 <-> A, 1e5, 1", x0={"A": 1e5})
+    leaps, leap = [], getattr(_lockstep, name)
+    monkeypatch.setattr(_lockstep, name, lambda *args: leaps.append(1) or leap(*args))
+    x = simulate(network, 5, 4000, method=method, rng=rng)["A"][:, 0]
     checks.covariance_is(x, 1e5 / (1 - 0.03 / 2), kurtosis=3.1)
     assert len(leaps) < 200  # for a million reactions
 
 
-def test_the_bias_of_chosen_leaps_follows_the_tolerance(rng):
+@pytest.mark.parametrize("method", LEAPS)
+def test_the_bias_of_chosen_leaps_follows_the_tolerance(method, rng):
     network = Network.from_text("A -> 0, 1", x0={"A": 1e6})
     for tolerance in 0.1, 0.01:
-        x = simulate(network, 2, 500, method="tau-leap", tolerance=tolerance, rng=rng)["A"]
+        x = simulate(network, 2, 500, method=method, tolerance=tolerance, rng=rng)["A"]
         assert 1 - x.mean() / (1e6 * np.exp(-2)) == pytest.approx(tolerance, rel=0.1)
 
 
-def test_with_small_counts_leaping_is_exact(rng):
-    paths = simulate(MIXED, 0.6, 20_000, method="tau-leap", rng=rng)
+@pytest.mark.parametrize("method", LEAPS)
+def test_with_small_counts_leaping_is_exact(method, rng):
+    paths = simulate(MIXED, 0.6, 20_000, method=method, rng=rng)
     checks.follows(paths["B"][:, 0], mixed_law(0.6))
 
 
-def test_a_leap_does_not_run_far_past_an_event(rng):
+@pytest.mark.parametrize("method", LEAPS)
+def test_a_leap_does_not_run_far_past_an_event(method, rng):
     network = Network.from_text("k = 1e4\n0 -> A, k\nwhen A >= 5000: k = 0")
-    x = simulate(network, 10, 50, method="tau-leap", rng=rng)["A"]
+    x = simulate(network, 10, 50, method=method, rng=rng)["A"]
     assert x.min() >= 5000 and x.max() < 5300
+
+
+def test_r_leaps_are_exact_while_the_propensities_stand_still(rng):
+    """Leaps are cut at each stored time, so this tests the binomial as well as the gamma."""
+    network = Network.from_text("0 -> A, 10\n0 -> B, 5\nC -> D, 1")
+    paths = simulate(network, [1, 3, 1000], 20_000, method="r-leap", rng=rng)
+    gains = np.diff(paths.values, axis=1, prepend=0)
+    for k, span in enumerate([1, 2, 997]):
+        checks.follows(gains[:, k, 0], stats.poisson(10 * span))
+        checks.follows(gains[:, k, 1], stats.poisson(5 * span))
+    checks.independent(gains[:, 0, 0], gains[:, 0, 1])
+    checks.independent(gains[:, 0, 0], gains[:, 1, 0])
+    assert not paths["C"].any() and not paths["D"].any()
+
+
+def test_r_leaps_run_a_network_down_to_the_last_molecule(rng):
+    network = Network.from_text("2 A -> B, 1\nC -> 0, propensity = 50", x0={"A": 7001, "C": 400})
+    paths = simulate(network, [100, 1e300], 50, method="r-leap", rng=rng)
+    assert (paths.values == [1, 3500, 0]).all()
 
 
 @pytest.mark.parametrize("method", ["tau-leap", "langevin"])
@@ -227,11 +243,13 @@ def test_a_step_that_is_far_too_long_is_reported(method):
 
 
 @pytest.mark.filterwarnings("ignore:a step would use up")
-@pytest.mark.parametrize("options", [{}, {"step": 3.0}, {"tolerance": 0.9}])
+@pytest.mark.parametrize(
+    "options", [{}, {"step": 3.0}, {"tolerance": 0.9}, {"method": "r-leap", "tolerance": 0.9}]
+)
 def test_leaps_never_go_negative_and_keep_what_is_conserved(options, rng):
     text = "A + B -> C, 0.02\nC -> A + B, 0.3\n2 A -> D, 0.01\nwhen time >= 4: B = 0, C = C + B"
     network = Network.from_text(text, x0={"A": 500, "B": 300})
-    paths = simulate(network, np.arange(10), 200, method="tau-leap", rng=rng, **options)
+    paths = simulate(network, np.arange(10), 200, rng=rng, **{"method": "tau-leap"} | options)
     assert paths.values.min() == 0 and (paths["B"] + paths["C"] == 300).all()
 
 
@@ -244,10 +262,11 @@ def test_langevin_has_the_right_moments_and_warns_of_small_counts(rng):
         simulate(Network.from_text("0 <-> A, 1, 1"), range(9), 99, method="langevin", step=0.1)
 
 
-def test_workers_change_nothing_and_a_network_travels():
-    alone = simulate(MIXED, [1, 2], 300, rng=1)
+@pytest.mark.parametrize("method", ["direct", "optimized-direct", "sorting-direct"])
+def test_workers_change_nothing_and_a_network_travels(method):
+    alone, copy = simulate(MIXED, [1, 2], 300, method=method, rng=1), pickle.dumps(MIXED)
     with ThreadPoolExecutor(2) as pool:
-        shared = simulate(pickle.loads(pickle.dumps(MIXED)), [1, 2], 300, executor=pool, rng=1)
+        shared = simulate(pickle.loads(copy), [1, 2], 300, method=method, executor=pool, rng=1)
     assert np.array_equal(alone.values, shared.values)
 
 
@@ -273,6 +292,8 @@ def test_memory_does_not_follow_the_number_of_reactions_fired(plain, rng):
         ({"step": 0.1}, "exact, and has no step"),
         ({"tolerance": 0.1}, "tolerance is for"),
         ({"method": "langevin"}, "needs a step"),
+        ({"method": "r-leap", "step": 0.1}, "pass tolerance=, not step="),
+        ({"method": "partial-propensity", "network": MIXED}, "line 3: .* 3 A -> A . B is not mass"),
         ({"method": "tau-leap", "step": 1e-12}, "more than max_steps"),
     ],
 )
