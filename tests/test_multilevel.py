@@ -33,7 +33,10 @@ def assert_near(run, truth, rmse):
     [(FREE, 0, None, 1), (MIXED, [0, 0], 1, 2), (sde.SDE([0, 0], [1, 3]), [0, 0], 1, 3)],
 )
 def test_extremes_have_the_law_of_the_reflection_principle(model, x0, coordinate, scale, rng):
-    for payoff in (lambda p: p.maximum(coordinate), lambda p: -p.minimum(coordinate)):
+    for payoff in (
+        lambda p: p.maximum(coordinate=coordinate),
+        lambda p: -p.minimum(coordinate=coordinate),
+    ):
         options = {"step": 0.5, "factor": 3, "path": True, "rng": rng}
         fine, coarse = multilevel.pairs(model, x0, 1, payoff, 20_000, **options)
         checks.follows(coarse, stats.halfnorm(scale=scale))

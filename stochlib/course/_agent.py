@@ -27,7 +27,7 @@ MUST_FAIL: dict[str, tuple[tuple[Any, ...], dict[str, Any]]] = {
     "covers": (([(1, 2)] * 200, 0), {}),
     "honest_error": (([SimpleNamespace(value=9, stderr=0.01, n=999)] * 200, 1), {}),
     "same_law": ((range(200), range(200, 400)), {}),
-    "invariant": ((lambda x, rng: 0 * x, [0.5, 0.5]), {"n": 200, "steps": 1, "rng": 0}),
+    "invariant": ((lambda x, rng: 0 * x, [0.5, 0.5]), {"n": 200, "n_steps": 1, "rng": 0}),
     "balanced": (([[0, 1], [1, 0]], [1, 4]), {}),
     "avoids": ((random.random, ".random"), {}),
     **dict.fromkeys(

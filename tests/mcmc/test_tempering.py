@@ -86,7 +86,7 @@ def test_given_constants_set_the_occupancy_and_leave_the_law_alone(rng):
     "inner", [mcmc.MALA(lambda x: -x), mcmc.Cycle([mcmc.Block(0), mcmc.Block(1)])]
 )
 def test_other_kernels_follow_the_temperature(tempering, inner, rng):
-    kernel = tempering(inner, hottest=9, levels=3)
+    kernel = tempering(kernel=inner, hottest=9, levels=3)
     run = run_of(kernel, rng, lambda x: -np.sum(x * x, axis=1) / 2, [1, 1], n=20, warmup=200)
     checks.follows(run.last, stats.multivariate_normal([0, 0]))
 
@@ -98,7 +98,7 @@ def test_discrete_states_are_tempered(tempering, rng):
     def log_p(k):
         return np.where((k >= 0) & (k < 7), np.log(p[k % 7]), -np.inf)
 
-    kernel = tempering(mcmc.RandomWalk(step=1.0), hottest=30)
+    kernel = tempering(kernel=mcmc.RandomWalk(step=1.0), hottest=30)
     checks.follows(run_of(kernel, rng, log_p, 0, warmup=1000, discrete=True).last, p)
 
 
