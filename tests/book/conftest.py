@@ -12,5 +12,6 @@ def browser():
     if not path:
         pytest.skip("needs Chromium: put it on the PATH, or name it in CHROMIUM")
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    quiet.append("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1")  # cuts the network
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=[*quiet, "--no-first-run"])

@@ -41,6 +41,9 @@ class Quiet(SimpleHTTPRequestHandler):
     def log_message(self, *_):
         pass
 
+    def send_error(self, code, *rest):
+        super().send_error(204 if self.path == "/favicon.ico" else code, *rest)
+
 
 @pytest.fixture(scope="module")
 def address():
@@ -54,17 +57,27 @@ def soup(page):
     return BeautifulSoup(re.sub(rb";base64,[^\"]+", b"", (SITE / page).read_bytes()), "html.parser")
 
 
-def visit(browser, address, path, width=375, theme="light"):
-    """The page once it is typeset, and a list that gathers its errors."""
-    page = browser.new_page(viewport={"width": width, "height": 800}, color_scheme=theme)
+@pytest.fixture(scope="module")
+def visit(browser, address):
+    """Gives a page once it is typeset, and a list that gathers its errors."""
     problems = []
-    page.route(lambda url: not url.startswith(address), lambda route: route.abort())
-    page.route("**/favicon.ico", lambda route: route.fulfill(status=204))
-    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-    page.on("pageerror", lambda error: problems.append(str(error)))
-    page.goto(f"{address}/{path}")
-    page.evaluate("window.MathJax?.startup?.promise")
-    return page, problems
+
+    @cache  # a new tab costs more than a chapter does
+    def tab(width, theme):
+        page = browser.new_page(viewport={"width": width, "height": 800}, color_scheme=theme)
+        page.on("request", lambda r: r.url.startswith(address) or problems.append(r.url))
+        page.on("console", lambda text: text.type == "error" and problems.append(text.text))
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        return page
+
+    def go(path, width=375, theme="light"):
+        page = tab(width, theme)
+        problems.clear()
+        page.goto(f"{address}/{path}")
+        page.evaluate("window.MathJax?.startup?.promise")
+        return page, problems
+
+    return go
 
 
 def sampled(pages):
@@ -73,8 +86,8 @@ def sampled(pages):
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.stem)
-def test_a_page_works_offline_on_a_phone(browser, address, path):
-    page, problems = visit(browser, address, path.as_posix())
+def test_a_page_works_offline_on_a_phone(visit, path):
+    page, problems = visit(path.as_posix())
     assert page.locator(".math:not(:has(mjx-container)), mjx-merror").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
@@ -89,15 +102,24 @@ def test_a_page_works_offline_on_a_phone(browser, address, path):
         assert (
             slider.locator("output").text_content() == shown.get_attribute("data-value") != first[1]
         )
-    page.close()
     assert problems == []
+
+
+def test_a_missing_file_and_a_load_from_elsewhere_would_be_seen(visit, address):
+    page, problems = visit(PAGES[0].as_posix())
+    elsewhere = address.replace("127.0.0.1", "localhost") + "/index.html"
+    for url in "missing.js", elsewhere:
+        with page.expect_console_message(lambda text: text.type == "error"):
+            page.evaluate("url => { fetch(url).catch(() => {}) }", url)
+    assert elsewhere in problems and any("404" in problem for problem in problems)
+    assert any("ERR_NAME_NOT_RESOLVED" in problem for problem in problems)
 
 
 @sampled(PAGES)
 @pytest.mark.parametrize(("width", "theme"), [(1300, "light"), (375, "dark")])
-def test_axe_finds_no_serious_violation(browser, address, path, width, theme):
+def test_axe_finds_no_serious_violation(visit, path, width, theme):
     axe = pytest.importorskip("axe_playwright_python.sync_playwright").Axe()
-    page, _ = visit(browser, address, path.as_posix(), width, theme)
+    page, _ = visit(path.as_posix(), width, theme)
     assert page.get_attribute("html", "data-theme") == theme
     page.evaluate("document.querySelectorAll('article details').forEach(d => d.open = true)")
     page.evaluate(
@@ -106,18 +128,16 @@ def test_axe_finds_no_serious_violation(browser, address, path, width, theme):
     page.wait_for_function("document.getAnimations().length === 0")
     # MathJax hides its thousands of glyphs from screen readers, and gives them MathML instead.
     found = axe.run(page, {"exclude": [["mjx-math"], ["mjx-assistive-mml"]]}).response["violations"]
-    page.close()
     serious = [v for v in found if v["impact"] in ("serious", "critical")]
     assert [
         (v["id"], v["nodes"][0]["html"], v["nodes"][0]["failureSummary"]) for v in serious
     ] == []
 
 
-def test_search_finds_a_chapter_and_a_function(browser, address):
+def test_search_finds_a_chapter_and_a_function(visit):
     for words, target in ("Swendsen", "15-ising-model"), ("van_der_corput", "reference/qmc"):
-        page, problems = visit(browser, address, f"search.html?q={words}")
+        page, problems = visit(f"search.html?q={words}")
         page.locator(f"#search-results a[href*='{target}']").first.wait_for()
-        page.close()
         assert problems == []
 
 
