@@ -7,6 +7,7 @@ import subprocess
 import sys
 import zipfile
 from importlib.util import find_spec
+from pathlib import Path
 
 import classroom
 import pytest
@@ -47,7 +48,9 @@ def test_our_master_passes_through_nbgrader(run, tmp_path):
 
 @needs_nbgrader
 def test_nbgraders_own_example_is_a_master(run, tmp_path):
-    nbgrader(tmp_path, "quickstart", "course")
+    # `nbgrader quickstart` copies this folder, and spends twenty seconds on a file of comments.
+    example = Path(find_spec("nbgrader").origin).parent / "docs/source/user_guide/source/ps1"
+    shutil.copytree(example, tmp_path / "course/source/ps1")
     nbgrader(tmp_path / "course", "generate_assignment", "ps1")
     master = tmp_path / "course/source/ps1/problem1.ipynb"
     released = json.loads((tmp_path / "course/release/ps1/problem1.ipynb").read_bytes())
