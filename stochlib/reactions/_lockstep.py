@@ -3,6 +3,7 @@
 A step changes `x` in place, takes no longer than each path's `room`, and returns how long it took.
 """
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -92,7 +93,15 @@ def r_step(net: Layout, x: Array, room: Array, rng: Generator, *, tolerance: flo
     firings = np.minimum(wanted, stock.min(axis=(0, 1), initial=np.inf))
     if firings.max() > m.LARGEST:
         raise m.Fault(m.TOO_MANY, 0, 0.0, x[:, firings.argmax()])
-    return r_leap(net, x, a, np.where(firings < _FEW, 1, firings).astype(np.int64), room, rng)
+    firings = np.where(firings < _FEW, 1, firings)
+    if np.mean((wanted > 100 * firings) & (total * room > 1000 * firings)) > 0.5:
+        scarce = net.tables.changed.flat[stock.min(axis=2).argmin()]
+        warnings.warn(
+            f"this run is slow, because {list(net.index)[scarce]} is scarce and keeps every leap "
+            "short; use 'tau-leap' or an exact method",
+            stacklevel=2,
+        )
+    return r_leap(net, x, a, firings.astype(np.int64), room, rng)
 
 
 def r_leap(net: Layout, x: Array, a: Array, firings: Indices, room: Array, rng: Generator) -> Array:
@@ -102,7 +111,8 @@ def r_leap(net: Layout, x: Array, a: Array, firings: Indices, room: Array, rng: 
     # Given the time of the last firing, the earlier ones are uniform before it.
     early = rng.binomial(firings - 1, np.fmin(room / duration, 1))
     fired = rng.multinomial(np.where(duration < room, firings, early), np.nan_to_num(a / total).T)
-    x[: net.n_counts] += net.change.T @ (fired.T * (a > 0))  # rounding may favour the last one
+    # NumPy gives the last reaction whatever is left over, even if its propensity is 0.
+    x[: net.n_counts] += net.change.T @ (fired.T * (a > 0))
     return np.asarray(np.fmin(duration, room))
 
 

@@ -173,20 +173,27 @@ class Network:
             )
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _explained(self, *, approximate: bool = False) -> Iterator[None]:
         """Put into words a fault that was found in the middle of a run."""
         try:
             with np.errstate(all="ignore"):
                 yield
         except m.Fault as fault:
-            raise ValueError(self._describe(*fault.args)) from None
+            message = self._describe(*fault.args)
+            if approximate and fault.args[0] == m.BAD_PROPENSITY:
+                message += (
+                    "; if the true process never gets there, a step overshot, so lower the "
+                    "tolerance or the step, or write max(..., 0)"
+                )
+            raise ValueError(message) from None
 
     def _refuse_formulas(self) -> None:
         for j in np.flatnonzero(np.diff(self._layout.tables.code_at[: len(self.reactions) + 1])):
             raise ValueError(
                 f"{self._model.reactions[j].place}: the propensity of {self.reactions[j]} is not "
                 "mass action of order at most two with a fixed constant, which "
-                "'partial-propensity' needs; use another exact method, such as 'sorting-direct'"
+                "'partial-propensity' needs (a name that only events change counts as part of the "
+                "constant); use another exact method, such as 'sorting-direct'"
             )
 
     def _describe(self, kind: int, index: int, value: float, x: Array) -> str:

@@ -67,14 +67,15 @@ def simulate(
 
         - ``"tau-leap"`` and ``"r-leap"`` fire many reactions at a time, never make a count
           negative, and test events only between leaps. The first fixes a leap's duration, and the
-          second its number of firings, which one scarce reactant is enough to bring down to 1.
+          second its number of firings. One scarce reactant can bring that down to 1, which is far
+          slower than an exact method, and brings a warning.
         - ``"langevin"`` is Euler's method for the chemical Langevin equation, which has real
           counts and no events.
     step : float, optional
         The fixed step that ``"langevin"`` needs. By default ``"tau-leap"`` picks its own.
     tolerance : float, optional
-        The relative change in the propensities that a leap without a `step` allows, by default
-        0.03. The bias is about proportional to it.
+        The relative change in the counts that a leap without a `step` allows, by default 0.03.
+        The bias is about proportional to it.
     max_steps : int, optional
         For each path, in reactions or leaps. Reaching it is an error, which stops an explosion.
     executor : concurrent.futures.Executor, optional
@@ -120,7 +121,7 @@ def simulate(
     values = np.empty((n_paths, len(times), net.n_outputs), np.int64 if whole else float)
     size, done = min(size, max(_AT_ONCE // each, 1)), 0
     rng, lineup = generator(rng), net.tables.lineup
-    with network._explained():
+    with network._explained(approximate=method not in _EXACT):
         if method == "optimized-direct":
             lineup = _busiest_first(net, times[-1], max_steps, rng)
         work = partial(_chunk, net, method, stepper, lineup, times, max_steps)

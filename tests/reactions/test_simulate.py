@@ -234,6 +234,24 @@ def test_r_leaps_run_a_network_down_to_the_last_molecule(rng):
     assert (paths.values == [1, 3500, 0]).all()
 
 
+@pytest.mark.filterwarnings("error")
+def test_r_leaps_that_a_scarce_reactant_keeps_short_say_so_at_once():
+    text = "0 <-> A, 1e5, 1\nB -> 0, 1e-9\nA = 1e5"
+    simulate(Network.from_text(text, x0={"B": 10_000}), 1, 5, method="r-leap", rng=1)
+    with pytest.raises(UserWarning, match="slow, because B is scarce"):
+        simulate(Network.from_text(text, x0={"B": 9}), 1e3, 5, method="r-leap", rng=1)
+
+
+@pytest.mark.parametrize("method", LEAPS)
+def test_a_leap_past_a_capacity_names_cures_that_work(method, rng):
+    with pytest.raises(ValueError, match="a step overshot, so lower the tolerance"):
+        simulate(Network.from_text("0 -> A, 1000 - A"), 30, 200, method=method, rng=rng)
+    for formula, tolerance in ("1000 - A", 0.001), ("max(1000 - A, 0)", 0.03):
+        network = Network.from_text(f"0 -> A, {formula}")
+        x = simulate(network, 30, 5, method=method, tolerance=tolerance, rng=rng)["A"]
+        assert x.min() >= 1000 and x.max() < 1100
+
+
 @pytest.mark.parametrize("method", ["tau-leap", "langevin"])
 def test_a_step_that_is_far_too_long_is_reported(method):
     with pytest.warns(ReliabilityWarning, match="use up A 2.1 times over"):
