@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _validate, diagnostics
-from ._calls import Pointwise
+from ._calls import Pointwise, always_batched
 from ._extras import require
 from ._laws import Law, is_distribution
 from ._results import Paths
@@ -68,7 +68,8 @@ def histogram(
                 raise TypeError("density is a discrete law; draw its probabilities with ax.bar")
             curve = np.exp(law.log_density(grid))
         else:
-            curve = Pointwise(density, "density", vectorized=True)(grid)
+            with always_batched():
+                curve = Pointwise(density, "density", vectorized=True)(grid)
         ax.plot(grid, curve, color="C1", label="true density")
         ax.legend()
     ax.set(xlabel="$x$", ylabel="density")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from stochlib import importance, montecarlo, multilevel, pde, sde, variates
+from stochlib import checks, importance, montecarlo, multilevel, pde, plots, sde, variates
 
 SHARE = sde.GeometricBrownian(rate=1, volatility=0.2)
 USES = {
@@ -57,3 +57,10 @@ def test_single_draws_share_their_numbers_too():
 def test_whole_paths_come_only_in_batches():
     with pytest.raises(TypeError, match="leave out vectorized=False"):
         sde.estimate(SHARE, 1, 1, lambda p: p.maximum(), 9, step=1, path=True, vectorized=False)
+
+
+@pytest.mark.parametrize("use", [checks.follows, lambda x, f: plots.histogram(x, density=f)])
+def test_where_there_is_no_such_keyword_the_advice_does_not_name_it(use, rng):
+    with pytest.raises(TypeError, match="write it for a whole array") as caught:
+        use(rng.exponential(size=2000), lambda x: 1 - math.exp(-x))
+    assert "vectorized" not in str(caught.value)

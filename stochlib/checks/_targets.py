@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _validate
-from .._calls import Pointwise
+from .._calls import Pointwise, always_batched
 from .._laws import Law, is_distribution
 from .._quantile import generalized_inverse
 from .._typing import Array, Mask
@@ -26,8 +26,8 @@ def target(distribution: Any) -> Target:
     if is_distribution(distribution):
         return _from_scipy(distribution)
     if callable(distribution):
-        cdf = Pointwise(distribution, "the cdf", vectorized=True)
-        return Target(cdf, lambda u: generalized_inverse(cdf, u))
+        cdf, advised = Pointwise(distribution, "the cdf", vectorized=True), always_batched()
+        return Target(advised(cdf), advised(lambda u: generalized_inverse(cdf, u)))
     if isinstance(distribution, Mapping):
         values = _validate.vector(list(distribution), "the keys of distribution")
         return _from_table(values, list(distribution.values()))

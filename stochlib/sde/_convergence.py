@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -92,10 +93,8 @@ def strong_error(
     for w, seed in _paths(model, x0, t_end, finest, n, rng):
 
         def ends(h: float, by: str | Scheme, w: Paths = w, seed: int = seed) -> Array:
-            size = len(w.values)
-            return solve(model, x0, t_end, size, step=h, method=by, brownian=w, rng=seed).values[
-                :, 0
-            ]
+            paths = solve(model, x0, t_end, len(w.values), step=h, method=by, brownian=w, rng=seed)
+            return paths.values[:, 0]
 
         if exact is None:
             explicit = "taylor" if chosen.strong_order > 1 else "milstein"
@@ -155,9 +154,8 @@ def weak_error(
     for h in steps:
 
         def draw(size: int, rng: Generator, h: float = h) -> Array:
-            return value(
-                _ends(solve(model, x0, t_end, size, step=h, method=method, rng=rng).values)
-            )
+            paths = solve(model, x0, t_end, size, step=h, method=method, rng=rng)
+            return value(_ends(paths.values))
 
         runs.append(montecarlo.estimate(draw, n, rng=rng))
     bias, stderr = np.array([(run.value - truth, run.stderr) for run in runs]).T
@@ -204,16 +202,8 @@ def extrapolate(
         raise ValueError(f"{chosen!r} has no leading term to remove; use it as it is")
 
     def combined(size: int, w: Paths | None, seed: Seed) -> Array:
-        coarse, fine = (
-            value(
-                _ends(
-                    solve(
-                        model, x0, t_end, size, step=h, method=chosen, brownian=w, rng=seed
-                    ).values
-                )
-            )
-            for h in steps
-        )
+        run = partial(solve, model, x0, t_end, size, method=chosen, brownian=w, rng=seed)
+        coarse, fine = (value(_ends(run(step=h).values)) for h in steps)
         return np.asarray(fine + (fine - coarse) / (2**chosen.weak_order - 1))
 
     def draw(size: int, rng: Generator) -> Array:
