@@ -83,7 +83,7 @@ def cosine_transform(c: Array) -> Array:
     """The eigenvalues of a ring that goes from c[0] to c[-1] and back. SciPy's own transform does
     not use that symmetry, so a long one is split into its even and odd waves, for half the work."""
     half, is_odd = divmod(len(c) - 1, 2)
-    if is_odd or half < 2048:
+    if is_odd or half < 4096:
         return np.asarray(fft.dct(c, 1))
     waves = np.empty(len(c))
     waves[::2] = cosine_transform(c[: half + 1] + c[: half - 1 : -1])
@@ -95,8 +95,8 @@ def long_lags(k: Array, hurst: float, terms: int) -> Array:
     """The binomial series for the covariance at lags k > 1. Its terms all have one sign."""
     j = np.arange(2 * terms)
     binomials = np.cumprod((2 * hurst - j) / (j + 1))[1::2]
-    cov: Array = k ** (2 * hurst - 2) * np.polyval(binomials[::-1], 1 / k**2)
-    return cov
+    power: Array = np.exp((2 * hurst - 2) * np.log(k))  # quicker than k ** (2 * hurst - 2)
+    return np.asarray(power * np.polyval(binomials[::-1], 1 / k**2))
 
 
 def sample(
@@ -519,11 +519,9 @@ def fractional_noise_covariance(lag: ArrayLike, hurst: float) -> Array:
     if not k.max(initial=0) < 1e150:
         raise ValueError(f"lag holds {k.max()}; pass finite numbers below 1e150")
     # Each term is at least k^2 times smaller than the last, so these counts give 16 digits.
-    cov = np.asarray(long_lags(np.maximum(k, 100), hurst, 4))
-    if k.min(initial=100) < 100:
-        cov[k < 100] = long_lags(np.maximum(k[k < 100], 2), hurst, 27)
-        near, p = k[k < 2], 2 * hurst
-        cov[k < 2] = ((near + 1) ** p - 2 * near**p + np.abs(near - 1) ** p) / 2
+    cov, k, p = long_lags(np.maximum(k, 500), hurst, 3), k[near := k < 500], 2 * hurst
+    as_written = ((k + 1) ** p - 2 * k**p + np.abs(k - 1) ** p) / 2
+    cov[near] = np.where(k < 2, as_written, long_lags(np.maximum(k, 2), hurst, 27))
     return cov
 
 
@@ -545,13 +543,16 @@ def fractional_brownian(
     hurst, step = arguments.fraction(hurst, "hurst"), arguments.positive(step, "step")
     n = arguments.whole(n_points, "n_points", least=1)
     values = np.zeros((arguments.path_count(n_paths, n), n))
-    arguments.affordable(2 * n - 4, "points in its ring", _MOST_RING, "use fewer")
-    half, rng = fft.next_fast_len(max(n - 2, 1), real=True) or n, quick(generator(rng))
+    arguments.affordable(2 * n - 2, "points in its ring", _MOST_RING, "use fewer")
+    half, rng = fft.next_fast_len(max(n - 1, 1), real=True) or n, quick(generator(rng))
     spectrum = cosine_transform(fractional_noise_covariance(np.arange(half + 1.0), hurst))
-    amplitudes = _mirrored(np.sqrt(spectrum.clip(0) / (2 * half)) * step**hurst, 2 * half)
+    sizes = np.sqrt(spectrum.clip(0)) * (step**hurst / np.sqrt(2))
     for x in blocks(values, 2 * half, 2**18):
-        noise = colour(amplitudes, rng.standard_normal((len(x), 2 * half)))
-        np.cumsum(noise[:, : n - 1], axis=1, out=x[:, 1:])
+        # The ring's cosines and sines, as two rows, which SciPy transforms in the time of one.
+        z = rng.standard_normal((len(x), 2, half)) * [sizes[:-1], sizes[:0:-1]]
+        waves = fft.dct(z, 3, norm="ortho", overwrite_x=True)[..., : n - 1]
+        waves[:, 1, 1::2] *= -1  # this turns the cosines in reverse order into sines
+        np.cumsum(waves[:, 0] + waves[:, 1], axis=1, out=x[:, 1:])
     return Paths(np.arange(n, dtype=float) * step, values)
 
 

@@ -23,7 +23,7 @@ from numpy.typing import ArrayLike
 
 from ._core import arguments
 from ._core.compiled import compiled, numba
-from ._core.random import generator, log_uniform
+from ._core.random import generator, log_uniform, quick
 from ._core.results import Estimate, ReliabilityWarning
 from ._core.runs import paced
 from ._core.summary import summarize, trusted
@@ -474,7 +474,7 @@ def simulate(
 
     lattice = Lattice((side, side), periodic)
     spins = lattice.ordered(field) if x0 is None else _start(x0, side)
-    advance = sampler(lattice, spins, beta, field, generator(rng))
+    advance = sampler(lattice, spins, beta, field, quick(generator(rng)))
     path = np.empty((max(_BLOCK // lattice.size, 1), lattice.size), np.int8)
     for done in paced(range(0, warmup, len(path))):
         advance(path[: warmup - done])

@@ -2,6 +2,7 @@
 
 import math
 from decimal import Decimal, localcontext
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -235,12 +236,23 @@ def test_a_field_of_a_million_points_whitens(rng):
 
 @pytest.mark.parametrize("hurst", [0.001, 0.05, 0.3, 0.499, 0.7, 0.95, 0.999])
 def test_the_noise_covariance_keeps_its_digits_at_long_lags(hurst):
-    lags = [0, 1, 2, 3, 10, 99, 100, 1000, 10**6, 10**9]
+    lags = [0, 1, 2, 3, 10, 499, 500, 1000, 10**6, 10**9]
     with localcontext(prec=60):
         p = 2 * Decimal(hurst)
         truth = [float(((k + 1) ** p - 2 * k**p + abs(k - 1) ** p) / 2) for k in lags]
     found = gaussian.fractional_noise_covariance(np.negative(lags), hurst)
     assert np.allclose(found, truth, rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize("hurst", [0.01, 0.3, 0.7, 0.999])
+@pytest.mark.parametrize("n", [2, 3, 4, 12, 33])
+def test_fractional_paths_have_the_covariance_exactly(hurst, n, monkeypatch):
+    """A path is linear in its noise, so the paths of the unit vectors give its covariance."""
+    units = SimpleNamespace(standard_normal=lambda s: np.eye(s[0], s[1] * s[2]).reshape(s))
+    monkeypatch.setattr(gaussian, "quick", lambda rng: units)
+    x = gaussian.fractional_brownian(hurst, n, 0.3, 4 * n)
+    truth = fractional(hurst)(x.times[:, None], x.times)
+    assert np.allclose(x.values.T @ x.values, truth, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("hurst", [0.05, 0.5, 0.95])
@@ -331,7 +343,7 @@ def test_pivoting_refuses_a_matrix_whose_fault_is_off_the_diagonal():
         Covariance(matrix).thin_factor()
 
 
-@pytest.mark.parametrize("n", [2, 4097, 5000, 20_001])
+@pytest.mark.parametrize("n", [2, 8193, 9000, 40_001])
 def test_the_split_cosine_transform_gives_the_rings_eigenvalues(n, rng):
     c = rng.standard_normal(n)
     assert np.allclose(gaussian.cosine_transform(c), np.fft.rfft(np.append(c, c[-2:0:-1])).real)

@@ -32,6 +32,7 @@ WORKLOADS = {
     "Euler, one path": ("steps", "euler.ours_long", {"euler.sdeint_long": ("sdeint", 4)}),
     "Euler, one path, compiled": ("steps", "euler.ours_long_compiled", {
         "euler.floor_long": ("its floor", 0.7),
+        "euler.fused_long": ("a bare loop that draws as it goes", None),
         "euler.sdeint_long": ("sdeint", None)}),
     "MCMC, plain density": ("ESS", "chains.ours_plain", {
         "chains.floor_plain": ("its floor", 0.7),

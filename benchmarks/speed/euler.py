@@ -125,6 +125,25 @@ def floor_long(scale):
     return run, judge_path
 
 
+def fused_long(scale):
+    """The same loop, drawing as it goes, so that the processor overlaps the two."""
+    from numba import njit
+
+    b, sigma = njit(drift), njit(diffusion)
+
+    @njit
+    def fill(path, h, rng):
+        path[0] = x = 1.0
+        for k in range(1, len(path)):
+            path[k] = x = x + b(k * h, x) * h + sigma(k * h, x) * (rng.standard_normal() * h**0.5)
+        return path
+
+    def run(seed):
+        return fill(np.empty(10**6 + 1), 1e-6, np.random.Generator(np.random.SFC64(seed)))
+
+    return run, judge_path
+
+
 def sdeint_long(scale):
     import sdeint
 

@@ -20,6 +20,7 @@ from .types import Array, Function, Indices, Samples
 
 _ONE_AT_A_TIME = "if it takes one point at a time, pass vectorized=False"
 _ALL_AT_ONCE = "write it for a whole array, with np.maximum and np.where for max and if"
+_FLOAT = np.dtype(float)
 _CURES = {
     "number": "make it return a number there (a log density is -inf outside its support)",
     "finite": "it must be finite there",
@@ -102,13 +103,15 @@ class UserFunction:
         """
         x = given[-1]
         if self._is_usual and not (len(x) > 1 and self.is_due()):
-            (lent := x.view()).setflags(write=False)
-            with suppress(Exception):  # a real error is raised below, with advice
+            (lent := x.view()).setflags(False)
+            try:
                 values: Array = self.function(*given[:-1], lent)
-                is_plain = type(values) is np.ndarray and values.dtype == float
-                if is_plain and values.shape == (len(x), *self.shape):
-                    self._batches += len(x) > 1
-                    return values if values.flags.writeable else values.copy()
+            except Exception:  # a real error is raised below, with advice
+                values = x[:0]
+            is_plain = type(values) is np.ndarray and values.dtype == _FLOAT
+            if is_plain and values.shape == (len(x), *self.shape):
+                self._batches += len(x) > 1
+                return values if values.flags.writeable else values.copy()
             self._is_usual = False
         return self(*given)
 

@@ -31,6 +31,10 @@ _FIRST_BATCH = 1024  # proposals
 _BATCH_NUMBERS = 2**18  # bounds the memory of a batch, whatever the dimension
 _FAIR_TRIAL, _MOST_PROPOSALS, _LOWEST_RATE = 5_000_000, 10**9, 1e-6
 
+# Until glibc has freed a larger block, it gives a loop's temporary arrays back to the system at
+# every turn, and fetching them again can take longer than the work. These pages are never touched.
+np.empty(4_000_000)
+
 
 @contextmanager
 def watched(total: int, progress: bool = False, cure: str = "") -> Iterator[Callable[[int], None]]:
@@ -106,9 +110,6 @@ class Chunker:
 
 def blocks(array: Samples, each: int, size: int = 2**17) -> list[Samples]:
     """Views of a few rows at a time, so that work on `each` numbers a row stays within `size`."""
-    # Until glibc has freed a larger block, it gives each row's scratch back to the system, and
-    # fetching it again takes twice as long as the work. These pages are never touched.
-    np.empty(min(4 * each, 4_000_000))
     rows = max(size // each, 1)
     return [array[i : i + rows] for i in range(0, len(array), rows)]
 

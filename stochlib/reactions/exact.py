@@ -28,12 +28,13 @@ def wait(rate: float, rng: Generator) -> float:
 
 
 @lean
-def accumulate(weights: Array, running: Array) -> float:
-    """Fill in the running totals of the weights, and return the last."""
-    total = 0.0
-    for i in range(len(weights) // 2):  # in pairs, since each sum must wait for the one before
-        running[2 * i] = total + weights[2 * i]
-        running[2 * i + 1] = total = total + (weights[2 * i] + weights[2 * i + 1])
+def accumulate(weights: Array, running: Array, start: int) -> float:
+    """Renew the running totals of the weights from `start` on, and return the last."""
+    total = running[start // 2 * 2 - 1] if start > 1 else 0.0
+    for i in range(start // 2, len(weights) // 2):  # in pairs, as each sum waits for the last
+        a, b = weights[2 * i], weights[2 * i + 1]
+        running[2 * i] = total + a
+        running[2 * i + 1] = total = total + (a + b)
     if len(weights) % 2:
         running[-1] = total = total + weights[-1]
     return total
@@ -68,18 +69,20 @@ def first_reaction(
 def direct(
     net: Tables, x: Array, t: float, until: float, most: int, rng: Generator
 ) -> tuple[float, int]:
-    a, running = propensities(net, x), np.empty(len(net.rate))
+    a, running, stale = propensities(net, x), np.empty(len(net.rate)), 0
     for count in range(most):
         u = 1 - rng.random()  # in (0, 1]
-        total = accumulate(a, running)
+        total = accumulate(a, running, stale)
         t += wait(total, rng)
         if t > until:
             return until, count
         j = pick(running, u * total)
         if fire(net, j, x):
             return t, count + 1
+        stale = len(a)  # the running totals before this one still hold
         for i in range(net.affected_at[j], net.affected_at[j + 1]):
-            a[net.affected[i]] = propensity(net, net.affected[i], x)
+            k = net.affected[i]
+            a[k], stale = propensity(net, k, x), min(stale, k)
     return t, most
 
 

@@ -45,6 +45,9 @@ class Tables(NamedTuple):
     flags: int  # where the triggers' last values begin in x
     clock: int
     lineup: Indices  # the order in which the ordered direct methods search the reactions
+    # Empty unless a formula must be run. Its length is known when compiling, so that a network
+    # of plain products with no events gets a loop without `evaluate`, which is a tenth faster.
+    runs_code: tuple[bool, ...]
     sorting: bool = False  # whether a reaction moves up the lineup when it fires
 
 
@@ -95,7 +98,7 @@ def binary(op: int, a: Any, b: Any) -> Any:
 @lean
 def propensity(net: Tables, j: int, x: Array) -> float:
     a: float = net.rate[j] * x[net.first[j]] * (x[net.second[j]] - net.shift[j])
-    if net.code_at[j] < net.code_at[j + 1]:
+    if len(net.runs_code) and net.code_at[j] < net.code_at[j + 1]:
         a = evaluate(net, j, x)
         if not 0 <= a < 1e300:
             raise Fault(BAD_PROPENSITY, 0, np.nan)  # `checked_propensities` finds the details
@@ -113,9 +116,11 @@ def propensities(net: Tables, x: Array) -> Array:
 def fire(net: Tables, j: int, x: Array) -> bool:
     """Apply reaction `j`, and say whether the trigger of some event has changed."""
     for i in range(net.changed.shape[1]):
+        if net.change[j, i] == 0:
+            break
         x[net.changed[j, i]] += net.change[j, i]
     changed = False
-    for e in range(len(net.early)):
+    for e in range(len(net.runs_code) and len(net.early)):
         changed |= evaluate(net, net.trigger[e], x) != x[net.flags + e]
     return changed
 

@@ -307,6 +307,7 @@ class Layout:
             np.array([event.early for event in events], dtype=bool),
             np.array([event.persistent for event in events], dtype=bool),
             self.n_counts, flags, clock, _unsigned(np.arange(n)),
+            (True,) * any(formulas[: triggers[-1]]),
         )  # fmt: skip
         stack = [0.0] * max(fold(formula, lambda _: 1, _depth) for formula in formulas if formula)
         self.start = np.array([*model.start.values(), *(e.initially for e in events), 0, 1, *stack])

@@ -143,7 +143,10 @@ class Coefficients:
 
     def times(self, sigma: Array, dw: Array) -> Array:
         """The product of a diffusion, or one of its derivatives, with increments ``(path, m)``."""
-        return np.einsum("pim,pm->pi", sigma, dw) if self.general else sigma * dw
+        if not self.general:
+            return sigma * dw
+        order: Any = "F" if self.m < 4 else "K"  # NumPy is slow along short rows
+        return np.einsum("pim,pm->pi", sigma, dw, out=np.empty((len(dw), self.d)), order=order)
 
     def along(self, field: Field, t: float, x: Array, v: Array) -> Array:
         """The derivative of ``field(t, x)`` in the direction `v`, which is about one step long."""

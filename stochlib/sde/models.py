@@ -195,7 +195,7 @@ class Heston(SDE):
         return np.column_stack([self.rate - x[:, 1] / 2, self.variance.drift(t, x[:, 1])])
 
     def _spread(self, t: float, x: Array) -> Array:
-        return np.asarray(np.dot(np.sqrt(x[:, 1:]), self._mix.reshape(1, 4))).reshape(-1, 2, 2)
+        return np.multiply.outer(self._mix, np.sqrt(x[:, 1])).transpose(2, 0, 1)
 
 
 class Langevin(SDE):

@@ -255,14 +255,14 @@ def unstable(scheme: Scheme, f: Coefficients, t: float, x: Array, h: float, step
     for _ in range(2):  # an overshoot shows as a drift that flips and grows
         y = y + h * b
         b, before = f.drift(t, y), b
-        found &= np.sum(b * before, axis=1) < -1.001 * np.sum(before**2, axis=1)
+        found &= np.dot((b + 1.001 * before) * before, np.ones(f.d)) < 0
     if found.any():  # a scheme may tame what Euler's step cannot, so it has the last word
         y = quiet(x)
         found &= np.sum((quiet(y) - y) ** 2, axis=1) > 1.002 * np.sum((y - x) ** 2, axis=1)
     if found.any() or not 1 < f.d <= _MOST_COORDINATES:
         return found
     # A rotation never flips, and shows only in the eigenvalues. One state could mislead.
-    x, size = x[:_SAMPLED], 1e-4 * (np.abs(x).mean(axis=0) + 1e-100)
+    x, size = x[:_SAMPLED], 1e-4 * (np.ones(len(x)) @ np.abs(x) / len(x) + 1e-100)
     nudges = zip(np.diag(size), size, strict=True)
     step = np.stack([(quiet(x + v) - quiet(x - v)) / (2 * s) for v, s in nudges], axis=2)
     true_growth = h * np.linalg.eigvals(jacobian(f, t, x, np.abs(x))).real.max(axis=1)

@@ -33,8 +33,8 @@ from .schemes import Scheme, exact_step, scheme, unstable
 W = TypeVar("W", bound="Walk")
 Drawn = tuple[list[Draws], Sequence["Walk"]]
 _MOST_STEPS, _HUGE, _LONGEST = 10**8, 1e150, 1e9
-_NUMBERS = 24_000  # in the states of one chunk: few enough for the cache, many beside the overheads
-_BLOCK = 2**17  # random numbers drawn at once
+_NUMBERS = 50_000  # in the states of one chunk: few enough for the cache, many beside the overheads
+_BLOCK = 2**18  # random numbers drawn at once
 _STORED = 2**21  # values of whole paths in one chunk
 _STIFF = "shorten the step, or use sde.theta_method(1) if the drift is stiff"
 _WALLS = "boundary='truncate' or 'reflect'"
@@ -274,7 +274,7 @@ class Walk:
         return self.troubles + self._unstable(self.t + self.h, self.x, horizon) or self._swings
 
     def _unstable(self, t: float, x: Array, horizon: int) -> list[Trouble]:
-        x, simulation = x[~self.ended], self.simulation
+        x, simulation = x.compress(~self.ended, axis=0), self.simulation
         if horizon and len(x) and not simulation.scheme.implicit:
             with suppress(Exception):  # the user never promised that the drift works off the path
                 found = unstable(simulation.scheme, self.f, t, x, self.recent, horizon)

@@ -20,11 +20,12 @@ from .._core.runs import Chunker, Work, watched
 from .._core.types import Array, Function, Seed
 from ..brownian import Motion, coarsen
 from . import simulation as engine
-from .equation import SDE, Coefficients, Shape
+from .equation import SDE, Shape
 from .noise import Known, Source, coordinate_index, crossing_probability, reachable
 from .schemes import Scheme, euler, exact_step
 from .simulation import Estimand, Simulation, Timetable, Trouble, Walk, read_tilt, report, steps
 
+_HELD = 2**17  # numbers in the states of one block of steps
 _FASTER = (
     "if the coefficients can take an array with a state in each row, pass vectorized=True to SDE, "
     "or compile both with numba.njit"
@@ -133,54 +134,59 @@ def _stored(
     return out, walk.review(walk.k)
 
 
-def euler_path(drift: Function, diffusion: Function, x: Any, t: Any, dw: Any, path: Any) -> None:
-    for k in range(len(dw)):
-        x = x + drift(t[k], x) * (t[k + 1] - t[k]) + diffusion(t[k], x) * dw[k]
-        path[k] = x
+def euler_path(b: Function, sigma: Function, x: Any, t: Any, dw: Any, path: Any, rng: Any) -> None:
+    """Follow `dw`, or draw from `rng` on the way, which compiled code does while it waits."""
+    for k in range(len(path)):
+        h = t[k + 1] - t[k]
+        kick = dw[k] if rng is None else rng.standard_normal() * np.sqrt(h)
+        path[k] = x = x + b(t[k], x) * h + sigma(t[k], x) * kick
 
 
 def _path_by_path(walk: Walk, source: Source, grid: Timetable, out: Array) -> None:
     """The fast way with functions of one state. At any sign of trouble `steps` takes over."""
+    given, state = (walk.f.model.drift, walk.f.model.diffusion), walk.f.state
+    loop: Function = _compiled_loop(*given, state) if all(map(is_compiled, given)) else euler_path
+    held = _HELD // 4 if loop is euler_path else _HELD  # Python's floats take four times the room
     with watched(grid.at[-1]) as tick:
         while (k := walk.k) < grid.at[-1]:
-            t, h = walk.simulation.block(k, 4 * walk.x.size)  # the states and moves are held too
-            unused = source.rng.bit_generator.state
-            dw, stop = source.increments(k, h, len(walk.x)), k + len(h)
-            if (x := _block(walk.f, walk.x, grid.between(k, stop), dw)) is None:
+            stop = min(k + max(held // walk.x.size, 1), grid.at[-1])
+            t, unused = grid.between(k, stop), source.rng.bit_generator.state
+            x = _block(loop, walk, t, source)
+            moves = x[:, 1:] - x[:, :-1]
+            largest = np.unravel_index(np.abs(moves, out=moves).argmax(), moves.shape)
+            if not moves[largest] < 1e135:  # NaN counts as the largest
                 source.rng.bit_generator.state = unused
                 return
-            moves = x[:, 1:] - x[:, :-1]
-            i = int(np.einsum("pki,pki->k", moves, moves).argmax())
-            walk.recent = h[i]
+            walk.recent = t[(i := largest[1]) + 1] - t[i]
             walk.watch(t[i], x[:, i], x[:, i + 1])
-            walk.recent = h[-2:].max()
+            walk.recent = np.diff(t[-3:]).max()
             at = grid.at[kept := slice(bisect(grid.at, k), bisect(grid.at, stop))]
-            stored = x[:, 1:] if len(at) == len(h) else x[:, at - k]
+            stored = x[:, 1:] if len(at) == stop - k else x[:, at - k]
             out[:, kept] = stored.reshape(out[:, kept].shape)
-            walk.x, walk.k, walk.t, walk.h = x[:, -1], stop, t[-1], h[-1]
-            tick(len(h))
+            walk.x, walk.k, walk.t, walk.h = x[:, -1], stop, t[-2], t[-1] - t[-2]
+            tick(stop - k)
 
 
-def _block(f: Coefficients, x: Array, t: Array, dw: Array) -> Array | None:
-    """The states at the times `t`, with the axes (path, time, d), or None if any is amiss."""
-    given, state = (f.model.drift, f.model.diffusion), f.state
-    loop: Function = _compiled_loop(*given, state) if all(map(is_compiled, given)) else euler_path
-    is_python = loop is euler_path
-    functions = [_for_python(each, state) if is_python else each for each in given]
+def _block(loop: Function, walk: Walk, t: Array, source: Source) -> Array:
+    """The states at the times `t`, with the axes (path, time, d). Any that is amiss is NaN."""
+    x, model, state, is_python = walk.x, walk.f.model, walk.f.state, loop is euler_path
+    functions = [_for_python(f, state) if is_python else f for f in (model.drift, model.diffusion)]
     # In Python a root of a negative number is complex, where in NumPy and Numba it is NaN.
     paths = np.empty((len(x), len(t), *state), complex if is_python and not state else float)
+    paths[:, 0] = x.reshape(len(x), *state)
+    is_lone = not (is_python or state or len(x) > 1 or source.known) and source.kind == "normal"
+    dw = source.increments(walk.k, np.diff(t[:1] if is_lone else t), len(x))
     increments = np.ascontiguousarray(dw.swapaxes(0, 1)).reshape(len(x), len(dw), *state)
     times = t.tolist() if is_python else t  # Python's own floats are faster, where they will do
-    paths[:, 0] = x.reshape(len(x), *state)
     try:
         for start, kicks, path in zip(x, increments, paths[:, 1:], strict=True):
             kicks = kicks.tolist() if is_python and not state else kicks
-            loop(*functions, start.copy() if state else float(start[0]), times, kicks, path)
+            start = start.copy() if state else float(start[0])
+            loop(*functions, start, times, kicks, path, source.rng if is_lone else None)
     except (TypeError, ValueError, ArithmeticError):
-        return None
-    found = paths.real.reshape(len(x), len(t), -1)
-    is_real = paths.dtype == float or not paths.imag.any()
-    return found if is_real and max(found.max(), -found.min()) < 1e140 else None
+        paths[:] = np.nan
+    paths = paths if paths.dtype == float else np.where(paths.imag == 0, paths.real, np.nan)
+    return paths.reshape(len(x), len(t), -1)
 
 
 def _for_python(f: Any, state: Shape) -> Any:
@@ -200,7 +206,8 @@ def _compiled_loop(drift: Any, diffusion: Any, state: Shape) -> Function:
     if not state:  # this compiles in a moment, and is three times as fast with the two inlined
         return numba().njit(euler_path)  # type: ignore[no-any-return]
     function = numba().types.FunctionType(one(real, one))
-    return compiled(euler_path, signature=(function, function, one, real[::1], many, many))
+    types = function, function, one, real[::1], many, many, numba().none
+    return compiled(euler_path, signature=types)
 
 
 def _starts(x0: Any, starts: Any, n: int) -> Array:

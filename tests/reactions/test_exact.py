@@ -106,7 +106,17 @@ def test_each_reaction_is_filed_once_under_its_species(species, d):
 @given(st.lists(st.just(0.0) | st.floats(0, 1e100), min_size=1, max_size=9))
 def test_running_totals_rise_only_at_a_reaction_that_can_fire(weights):
     weights, running = np.array(weights), np.empty(len(weights))
-    assert exact.accumulate(weights, running) == running[-1]
+    assert exact.accumulate(weights, running, 0) == running[-1]
     assert np.allclose(running, weights.cumsum(), rtol=1e-14, atol=0)
     rises = np.diff(running, prepend=0)
     assert (rises >= 0).all() and not rises[weights == 0].any()
+
+
+@given(st.lists(st.floats(0, 1e6), min_size=1, max_size=9), st.integers(0, 9))
+def test_totals_renewed_from_the_first_change_equal_fresh_ones(weights, start):
+    weights, start = np.array(weights), min(start, len(weights))
+    renewed, fresh = np.empty((2, len(weights)))
+    exact.accumulate(weights, renewed, 0)
+    weights[start:] += 1
+    assert exact.accumulate(weights, renewed, start) == exact.accumulate(weights, fresh, 0)
+    assert np.array_equal(renewed, fresh)

@@ -34,11 +34,11 @@ def test_a_start_for_each_path_across_chunks():
 def test_plain_batch_and_compiled_functions_give_one_answer(x0, monkeypatch, rng):
     numba = pytest.importorskip("numba")
     functions = lambda t, x: t - x, lambda t, x: x / (2 + t)
-    monkeypatch.setattr("stochlib.sde.simulation._BLOCK", 2**10)  # so that there are several
+    monkeypatch.setattr(solvers, "_HELD", 2**10)  # so that there are several blocks
     w = brownian.Motion(70, dim=np.size(x0), rng=rng)
     blocks, block = [], solvers._block
     monkeypatch.setattr(
-        solvers, "_block", lambda *a: blocks.append((a[0].model, block(*a))) or blocks[-1][1]
+        solvers, "_block", lambda *a: blocks.append((a[1].f.model, block(*a))) or blocks[-1][1]
     )
     models = [
         sde.SDE(*functions, vectorized=True),
@@ -48,10 +48,26 @@ def test_plain_batch_and_compiled_functions_give_one_answer(x0, monkeypatch, rng
     ]
     first, *others = (sde.solve(m, x0, [0.33, 2], 70, step=0.03, brownian=w).values for m in models)
     assert all(np.allclose(first, other, 1e-10) for other in others)
-    assert {model for model, path in blocks if path is not None} == {models[1], models[3]}
+    assert {model for model, path in blocks if np.isfinite(path).all()} == {models[1], models[3]}
     assert hasattr(
         solvers._compiled_loop(models[3].drift, models[3].diffusion, np.shape(x0)), "py_func"
     )
+
+
+@pytest.mark.parametrize("method", ["euler", "weak-euler"])
+@pytest.mark.parametrize("n", [1, 3])
+def test_a_compiled_loop_takes_the_same_noise_as_a_batch(method, n, monkeypatch):
+    """A lone path draws its own normals, and hands them back if it blows up."""
+    numba = pytest.importorskip("numba")
+    monkeypatch.setattr(solvers, "_HELD", 64)
+    functions = lambda t, x: -x if t < 2 else x * x * x, lambda t, x: 1 + t + 0 * x
+    models = sde.SDE(*functions, vectorized=True), sde.SDE(*map(numba.njit, functions))
+    times, found = np.linspace(0.1, 3, 200) ** 2, []
+    for model in models:
+        with pytest.warns(ReliabilityWarning, match="blew up"):
+            found.append(sde.solve(model, 1, times, n, step=0.02, method=method, rng=1).values)
+    assert np.isfinite(found[0][:, :80]).all()
+    assert np.allclose(*found, rtol=1e-9, equal_nan=True)
 
 
 def test_a_supplied_path_is_followed_at_any_coarser_step(rng):
@@ -188,7 +204,7 @@ def test_bad_single_level_input_is_explained(options, message):
 
 @pytest.mark.parametrize("every", [1, 10])
 def test_one_long_path_needs_little_more_memory_than_its_output(every, monkeypatch):
-    monkeypatch.setattr("stochlib.sde.simulation._BLOCK", 2**10)
+    monkeypatch.setattr(solvers, "_HELD", 2**10)
     model, t = sde.SDE(lambda t, x: 1.0, 0), np.arange(1.0, 40_000 // every)
     sde.solve(model, 0, 1, 1, step=1)
     tracemalloc.start()
