@@ -519,16 +519,25 @@ def summary(draws: ArrayLike, *, names: Sequence[str] | None = None) -> Summary:
     (array([-0.,  5.]), '')
     """
     draws = arguments.draws(draws)
-    names, rows, flaw, worst = arguments.names(names, draws.shape[2:]), [], "", (0.0, "")
-    for x, name in zip(_coordinates(draws), names, strict=True):
-        sd, quantiles = spread(x), np.quantile(np.sort(x, axis=None), [0.05, 0.5, 0.95])
-        scores, ends = normal_scores(split(x)), quantiles[::2]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            tests = pooled_worth(scores).ess, tail_worth(x, ends).ess, rank_rhat(split(x), scores)
-            rows.append((x.mean(), mean_error(x, worth(x))[0], sd, quantiles, *tests))
+    names = arguments.names(names, draws.shape[2:])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rows = [(x.mean(), mean_error(x, worth(x))[0], spread(x)) for x in _coordinates(draws)]
+    tests, problem = examined(draws, names)
+    mean, stderr, sd, quantiles, bulk, tail, r = _columns(rows, draws) + _columns(tests, draws)
+    return Summary(names, mean, stderr, sd, quantiles, bulk, tail, r, problem)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def examined(draws: ArrayLike, names: Sequence[str]) -> tuple[list[Any], str]:
+    """Each coordinate's quantiles, bulk and tail ESS and R-hat; and the worst problem, if any."""
+    rows, flaw, worst = [], "", (0.0, "")
+    for x, name in zip(_coordinates(arguments.draws(draws)), names, strict=True):
+        quantiles = np.quantile(np.sort(x, axis=None), [0.05, 0.5, 0.95])
+        scores, ends = normal_scores(halves := split(x)), quantiles[::2]
+        tests = pooled_worth(scores).ess, tail_worth(x, ends).ess, rank_rhat(halves, scores)
+        rows.append((quantiles, *tests))
         flaw, worst = flaw or _flaw(x, name), max(worst, _shortfall(name, *tests))
-    mean, stderr, sd, quantiles, bulk, tail, r = _columns(rows, draws)
-    return Summary(names, mean, stderr, sd, quantiles, bulk, tail, r, flaw or worst[1])
+    return rows, flaw or worst[1]
 
 
 def _coordinates(draws: Array) -> Iterator[Array]:

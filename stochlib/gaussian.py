@@ -95,8 +95,8 @@ def long_lags(k: Array, hurst: float, terms: int) -> Array:
     """The binomial series for the covariance at lags k > 1. Its terms all have one sign."""
     j = np.arange(2 * terms)
     binomials = np.cumprod((2 * hurst - j) / (j + 1))[1::2]
-    power: Array = np.exp((2 * hurst - 2) * np.log(k))  # quicker than k ** (2 * hurst - 2)
-    return np.asarray(power * np.polyval(binomials[::-1], 1 / k**2))
+    cov: Array = np.exp((2 * hurst - 2) * np.log(k)) * np.polyval(binomials[::-1], 1 / k**2)
+    return cov
 
 
 def sample(
@@ -519,7 +519,8 @@ def fractional_noise_covariance(lag: ArrayLike, hurst: float) -> Array:
     if not k.max(initial=0) < 1e150:
         raise ValueError(f"lag holds {k.max()}; pass finite numbers below 1e150")
     # Each term is at least k^2 times smaller than the last, so these counts give 16 digits.
-    cov, k, p = long_lags(np.maximum(k, 500), hurst, 3), k[near := k < 500], 2 * hurst
+    cov, near = np.asarray(long_lags(np.maximum(k, 500), hurst, 3)), k < 500
+    k, p = k[near], 2 * hurst
     as_written = ((k + 1) ** p - 2 * k**p + np.abs(k - 1) ** p) / 2
     cov[near] = np.where(k < 2, as_written, long_lags(np.maximum(k, 2), hurst, 27))
     return cov

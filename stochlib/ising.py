@@ -23,7 +23,7 @@ from numpy.typing import ArrayLike
 
 from ._core import arguments
 from ._core.compiled import compiled, numba
-from ._core.random import generator, log_uniform, quick
+from ._core.random import generator, log_uniform
 from ._core.results import Estimate, ReliabilityWarning
 from ._core.runs import paced
 from ._core.summary import summarize, trusted
@@ -39,7 +39,7 @@ PROPOSED = 0.9
 _SHORT, _LONG, _AFFORDABLE_SITES = 10, 100, 2**19
 _LONGEST_SIDE = 4096
 _LARGEST = 1e6  # for beta and the field; everything has frozen long before, and nothing overflows
-_BLOCK = 2**17  # spins stored between measurements; a compiled loop cannot be interrupted
+_BLOCK = 2**18  # spins stored between measurements; a compiled loop cannot be interrupted
 _CHAINS = 8  # in denoising
 
 Classes = tuple[Samples, Samples, Samples, Samples]  # members, counts, and each site's class, place
@@ -105,12 +105,12 @@ def class_of(i: int, spins: Samples, neighbors: Samples) -> int:
 
 
 def scan(
-    spins: Samples, neighbors: Samples, order: Samples, chance: Array, u: Array, path: Samples
+    spins: Samples, neighbors: Samples, order: Samples, chance: Array, path: Samples, rng: Generator
 ) -> None:
     """Offer each site a flip in turn, and store the state after each sweep."""
     for t in range(len(path)):
-        for k, i in enumerate(order):
-            flip = u[t, k] < chance[class_of(i, spins, neighbors)]
+        for i in order:
+            flip = rng.random() < chance[class_of(i, spins, neighbors)]
             spins[i] *= 1 - 2 * flip  # no branch for the processor to guess wrong
             path[t, i] = spins[i]
 
@@ -245,7 +245,7 @@ def scanner(
     if numba() is not None:
         order = np.concatenate(lattice.colors()).astype(np.uint32)
         loop = partial(compiled(scan, class_of), spins, lattice.neighbors, order, chance)
-        return lambda path: loop(rng.random(path.shape), path)
+        return lambda path: loop(path, rng)
     groups = lattice.groups()
 
     def by_color(path: Samples) -> None:
@@ -474,7 +474,7 @@ def simulate(
 
     lattice = Lattice((side, side), periodic)
     spins = lattice.ordered(field) if x0 is None else _start(x0, side)
-    advance = sampler(lattice, spins, beta, field, quick(generator(rng)))
+    advance = sampler(lattice, spins, beta, field, generator(rng))
     path = np.empty((max(_BLOCK // lattice.size, 1), lattice.size), np.int8)
     for done in paced(range(0, warmup, len(path))):
         advance(path[: warmup - done])

@@ -36,9 +36,11 @@ WORKLOADS = {
         "euler.sdeint_long": ("sdeint", None)}),
     "MCMC, plain density": ("ESS", "chains.ours_plain", {
         "chains.floor_plain": ("its floor", 0.7),
+        "chains.bare_plain": ("a bare Python loop", None),
         "chains.emcee_plain": ("emcee", None)}),
     "MCMC, batch density": ("ESS", "chains.ours_batch", {
         "chains.floor_batch": ("its floor", 0.7),
+        "chains.bare_batch": ("a bare NumPy loop", None),
         "chains.emcee_batch": ("emcee", None)}),
     "MCMC, compiled": ("ESS", "chains.ours_compiled", {
         "chains.blackjax_4": ("BlackJAX, 4 chains", 4),

@@ -91,6 +91,42 @@ def floor_batch(scale):
     return _floor(lambda points: deque(map(batch, points.reshape(-1, 32, D)), 0))
 
 
+def _bare(walk, chains):
+    """A textbook loop, which is given the ideal proposal and neither tunes nor checks anything."""
+    steps, ideal = EVALUATIONS // chains, 2.38 / np.sqrt(D) * np.linalg.cholesky(COV)
+
+    def run(seed):
+        rng = np.random.Generator(np.random.SFC64(seed))
+        path = (rng.standard_normal((EVALUATIONS, D)) @ ideal.T).reshape(steps, chains, D)
+        walk(rng.standard_normal((chains, D)), path, -rng.standard_exponential((steps, chains)))
+        return path[steps // 5 :].swapaxes(0, 1)
+
+    return run, lambda draws: 0 * judge(draws)  # it is credited with our work
+
+
+def bare_plain(scale):
+    def walk(starts, paths, log_u):
+        for x, path, bars in zip(starts, paths.swapaxes(0, 1), log_u.T.tolist(), strict=True):
+            log_p = plain(x)
+            for k, jump in enumerate(path):
+                if (new := plain(y := x + jump)) - log_p > bars[k]:
+                    x, log_p = y, new
+                path[k] = x
+
+    return _bare(walk, 4)
+
+
+def bare_batch(scale):
+    def walk(x, path, log_u):
+        log_p = batch(x)
+        for k, jump in enumerate(path):
+            moves = (new := batch(y := x + jump)) - log_p > log_u[k]
+            path[k] = x = np.where(moves[:, None], y, x)
+            log_p = np.where(moves, new, log_p)
+
+    return _bare(walk, 32)
+
+
 def _emcee(log_density, **options):
     import emcee
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager, nullcontext
 from functools import reduce
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -57,7 +57,7 @@ def watched(total: int, progress: bool = False, cure: str = "") -> Iterator[Call
         left = (now - since) * (total - done) / max(done - before, 1)
         if is_told := now - since > _TRIAL and left > _LONG and bar is None:
             advice = cure or "if that is too long, interrupt it and ask for less"
-            warn(f"this run needs about {left / 60:,.0f} more minutes; {advice}", UserWarning)
+            warn(f"this run may take about {left / 60:,.0f} more minutes; {advice}", UserWarning)
         elif is_told := bool(cure) and now - began > _SLOW:
             warn(f"this run is slow; {cure}", UserWarning)
 
@@ -133,21 +133,23 @@ def collect(
     if max_proposals is not None:
         max_proposals = arguments.whole(max_proposals, "max_proposals", least=1)
     kept, accepted, proposed, size = [], 0, 0, _FIRST_BATCH
-    while True:
-        x, accept = attempt(min(size, max_proposals - proposed) if max_proposals else size)
-        rows = np.flatnonzero(accept)[: n - accepted]
-        kept.append(x[rows])
-        accepted += len(rows)
-        if accepted == n:
-            return RejectionResult(np.concatenate(kept), proposed + int(rows.max(initial=-1)) + 1)
-        proposed += len(x)
-        if proposed >= max_proposals if max_proposals else _hopeless(n, accepted, proposed, x):
-            raise ValueError(
-                f"{accepted:,} of {proposed:,} proposals were accepted, too few to reach "
-                f"n = {n:,}; {cure}, or set a larger max_proposals to keep trying"
-            )
-        likely = 1.1 * (n - accepted) * proposed / (accepted + 1) + 16
-        size = int(min(likely, max(_BATCH_NUMBERS // x[0].size, 2)))
+    with watched(n) as tick:
+        while True:
+            x, accept = attempt(min(size, max_proposals - proposed) if max_proposals else size)
+            kept.append(x[rows := np.flatnonzero(accept)[: n - accepted]])
+            if (accepted := accepted + len(rows)) == n:
+                break
+            proposed += len(x)
+            if proposed >= max_proposals if max_proposals else _hopeless(n, accepted, proposed, x):
+                raise ValueError(
+                    f"{accepted:,} of {proposed:,} proposals were accepted, too few to reach "
+                    f"n = {n:,}; {cure}, or set a larger max_proposals to keep trying"
+                )
+            tick(len(rows))
+            likely = 1.1 * (n - accepted) * proposed / (accepted + 1) + 16
+            # Batches grow by degrees, so that a slow run is timed early.
+            size = int(min(likely, 3 * proposed, max(_BATCH_NUMBERS // x[0].size, 2)))
+    return RejectionResult(np.concatenate(kept), proposed + int(rows.max(initial=-1)) + 1)
 
 
 def _hopeless(n: int, accepted: int, proposed: int, x: Samples) -> bool:
@@ -161,10 +163,10 @@ def _run(job: Job[T]) -> tuple[int, T]:
     return size, work(size, default_rng(seed))
 
 
-def _task(jobs: list[Job[T]]) -> tuple[list[tuple[int, T]], float]:
+def _task(jobs: list[Job[T]], run: bool = True) -> tuple[list[tuple[int, T]], float]:
     """The results of several chunks, and the seconds that they took."""
     start = time.perf_counter()
-    return list(map(_run, jobs)), time.perf_counter() - start
+    return list(map(_run, jobs if run else [])), time.perf_counter() - start
 
 
 def _farm(jobs: Iterator[Job[T]], executor: Executor, most: int) -> Iterator[tuple[int, T]]:
@@ -172,8 +174,11 @@ def _farm(jobs: Iterator[Job[T]], executor: Executor, most: int) -> Iterator[tup
     pending: deque[Future[tuple[list[tuple[int, T]], float]]] = deque()
     try:
         # One chunk goes alone, so that a function which cannot travel fails once, and cleanly.
-        results, seconds = executor.submit(_task, [next(jobs)]).result()
+        # Among many it is run and timed. Among few it only travels, so that no worker waits.
+        first = next(jobs)
+        results, seconds = executor.submit(_task, [first], most > 1).result()
         yield from results
+        jobs = jobs if results else chain([first], jobs)
         while bundle := list(islice(jobs, max(min(int(_TASK / (seconds + 1e-3)), most), 1))):
             pending.append(executor.submit(_task, bundle))
             if len(pending) == _IN_FLIGHT:

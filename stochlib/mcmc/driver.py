@@ -28,7 +28,7 @@ from .metropolis import RandomWalk
 from .nuts import NUTS
 
 _BLOCK = 2**19  # numbers held at once, beside the output
-_SCREENED = 8000  # draws
+_SCREENED = 4000  # draws
 _SETTLED = 5  # turns in the search for a step, after which it can do with fewer, longer pieces
 _REACH = np.geomspace(1, 200, 32)  # of each scout's first jump, in widths of the target at x0
 _LONG_WAIT, _LONG_WARMUP = 120.0, 100_000  # seconds, and steps
@@ -176,9 +176,9 @@ def verdict(draws: Samples, names: Sequence[str]) -> str:
     x, stride = draws.reshape(chains, n, -1), n // max(_SCREENED // chains, 250)
     # Thinning only loses information, so a coordinate that passes thinned is spared the rest.
     if stride >= 2 and np.isfinite(x).all():
-        failing = [j for j in range(len(names)) if diagnostics.summary(x[:, ::stride, j]).problem]
+        failing = [j for j in range(len(names)) if diagnostics.examined(x[:, ::stride, j], [""])[1]]
         x, names = x[..., failing], [names[j] for j in failing]
-    return diagnostics.summary(x, names=names).problem if names else ""
+    return diagnostics.examined(x, names)[1] if names else ""
 
 
 def passes(problem: str) -> bool:

@@ -16,6 +16,7 @@ from scipy import optimize
 
 from .._core import arguments
 from .._core.functions import UserFunction, dressed, is_pandas, labeled
+from .._core.runs import watched
 from .._core.summary import warn
 from .._core.types import Array, Function
 
@@ -52,7 +53,8 @@ class Search:
     @contextmanager
     def running(self) -> Iterator[None]:
         """The block in which an algorithm runs until it is stopped."""
-        with suppress(Stop), np.errstate(all="ignore"):  # NaN and infinity are expected
+        # NaN and infinity are expected.
+        with suppress(Stop), np.errstate(all="ignore"), watched(self.budget) as self._tick:
             yield
 
     def stop(self, reason: str, *, converged: bool = False) -> NoReturn:
@@ -131,6 +133,7 @@ class Search:
 
     def _note(self, x: Any, value: float) -> float:
         self.nfev += 1
+        self._tick(1)
         if not math.isfinite(value):
             self.n_failed += 1
             self._minus_infinity |= value < 0

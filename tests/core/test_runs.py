@@ -1,4 +1,6 @@
 import multiprocessing
+import threading
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from types import SimpleNamespace
@@ -6,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from stochlib import bootstrap, montecarlo, sde, variates
+from stochlib import bootstrap, montecarlo, optimize, sde, variates
 from stochlib._core import runs
 
 
@@ -53,6 +55,17 @@ def test_quick_chunks_travel_together_and_keep_their_bits():
         assert run(executor=pool) == run() and pool.tasks == 65
 
 
+def test_two_chunks_keep_two_workers_busy():
+    both = threading.Barrier(2, timeout=60)
+
+    def work(n, rng):
+        both.wait()
+        return n
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(runs.Chunker(1, pool).chunks(work, 15, 10)) == [10, 5]
+
+
 @pytest.fixture
 def clock(monkeypatch):
     """A list whose sum is the time."""
@@ -74,6 +87,19 @@ def test_a_slow_start_or_a_minute_of_work_draws_no_notice(clock):
         clock.append(0.9 if k else 60)  # as when the first call compiles
 
 
+def test_a_slow_rejection_sampler_says_so_within_its_first_hundredth(clock):
+    def attempt(size):  # a proposal takes 10 ms, and one in ten is accepted
+        clock.append(size / 100)
+        return np.zeros(size), np.arange(size) % 10 == 0
+
+    with (
+        warnings.catch_warnings(action="error"),
+        pytest.raises(UserWarning, match="about 16. more minutes"),
+    ):
+        runs.collect(attempt, 100_000, None, "")
+    assert sum(clock) < 100
+
+
 @pytest.mark.parametrize(
     "call",
     [
@@ -82,6 +108,9 @@ def test_a_slow_start_or_a_minute_of_work_draws_no_notice(clock):
         lambda: bootstrap.jackknife(np.arange(1000), np.mean),
         lambda: sde.solve(sde.SDE(lambda t, x: 0, 1), 0, 1, 1, step=1e-5),
         lambda: sde.solve(sde.SDE(0, 1), 0, 1, 20_000, step=0.01),
+        lambda: variates.uniform_on_set(lambda x: x < 0.5, 0, 1, 10_000),
+        lambda: optimize.random_search(abs, (-1, 1), budget=9),
+        lambda: optimize.cma_es(np.linalg.norm, [1, 1], 1),
     ],
 )
 @pytest.mark.filterwarnings("error")

@@ -107,7 +107,7 @@ def test_an_unstable_step_does_not_pass_for_an_exit(rng):
 @pytest.mark.parametrize("pool", [ThreadPoolExecutor, ProcessPoolExecutor])
 def test_workers_give_the_same_bits(pool):
     def run(**options):
-        return pde.dirichlet(OU, 0.5, UNIT, np.sin, 40_000, step=0.1, max_time=99, rng=1, **options)
+        return pde.dirichlet(OU, 0.5, UNIT, np.sin, 60_000, step=0.1, max_time=99, rng=1, **options)
 
     with pool(2) as executor:
         assert run(executor=executor, progress=True) == run()

@@ -25,8 +25,8 @@ def test_uneven_times_a_late_start_and_coefficients_that_change(vectorized, rng)
 
 
 def test_a_start_for_each_path_across_chunks():
-    starts = np.arange(40_000)
-    x = ends(sde.SDE(1, 0, vectorized=True), None, 2, 40_000, step=1, starts=starts)
+    starts = np.arange(60_000)
+    x = ends(sde.SDE(1, 0, vectorized=True), None, 2, 60_000, step=1, starts=starts)
     assert np.array_equal(x, starts + 2)
 
 
@@ -114,9 +114,9 @@ def test_a_slow_run_suggests_a_batch_once(monkeypatch):
 
 def test_workers_change_nothing():
     model = pickle.loads(pickle.dumps(sde.SquareRoot()))
-    alone = ends(model, 1, 1, 40_000, step=0.2, rng=1)
+    alone = ends(model, 1, 1, 60_000, step=0.2, rng=1)
     with ThreadPoolExecutor(2) as pool:
-        assert np.array_equal(alone, ends(model, 1, 1, 40_000, step=0.2, executor=pool, rng=1))
+        assert np.array_equal(alone, ends(model, 1, 1, 60_000, step=0.2, executor=pool, rng=1))
     assert len(np.unique(alone[alone > 0])) == np.sum(alone > 0)
 
 
@@ -127,7 +127,7 @@ def test_memory_follows_the_stored_times():
         ends(DECAY, 0, 1, 30_000, step=step)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[1] < 1.2 * peaks[0] < 5e6
+    assert peaks[1] < 1.2 * peaks[0] < 7e6  # two blocks of noise, where all the steps are 120 MB
 
 
 @pytest.mark.parametrize(
