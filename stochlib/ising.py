@@ -464,9 +464,7 @@ def simulate(
     -1.9
     """
     side = arguments.whole(side, "side", least=2, most=_LONGEST_SIDE)
-    beta, field = _inverse_temperature(beta), arguments.real(field, "field")
-    if abs(field) > _LARGEST:
-        raise ValueError(f"field is {field}; pass a number from {-_LARGEST:g} to {_LARGEST:g}")
+    beta, field = _inverse_temperature(beta), arguments.between(field, "field", -_LARGEST, _LARGEST)
     n_sweeps = arguments.whole(n_sweeps, "n_sweeps", least=1, most=10**9)
     warmup = n_sweeps // 10 if warmup is None else arguments.whole(warmup, "warmup", most=10**9)
     sampler = METHODS[arguments.option(method, "method", METHODS)]

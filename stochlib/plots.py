@@ -58,8 +58,7 @@ def histogram(
     """
     x = arguments.vector(samples, "samples")
     counts, edges = np.histogram(x, arguments.whole(bins, "bins", least=1), range=limits)
-    if ax is None:
-        ax = require("matplotlib.pyplot", "plot").subplots()[1]
+    ax = require("matplotlib.pyplot", "plot").subplots()[1] if ax is None else ax
     ax.stairs(counts / len(x) / np.diff(edges), edges, fill=True, alpha=0.5, label="samples")
     if density is not None:
         grid = np.linspace(edges[0], edges[-1], 801)
@@ -145,15 +144,9 @@ def paths(paths: Paths, *, n: int = 10, ax: Any = None) -> Axes:
 
     Whole-number values are drawn as steps. By default `ax` is a new figure's.
     """
-    if not isinstance(paths, Paths):
-        raise TypeError(f"paths is {paths!r:.60}; pass stochlib.Paths(times, values)")
+    arguments.instance(paths, "paths", Paths, "stochlib.Paths(times, values)")
     values = np.atleast_3d(paths.values)[: arguments.whole(n, "n", least=1)]
-    d = values.shape[2]
-    if d > _MOST_PANELS:
-        raise ValueError(
-            f"the paths have {d} coordinates, and at most {_MOST_PANELS} can be shown; pick some, "
-            "as in Paths(paths.times, paths.values[:, :, :4])"
-        )
+    _few_enough(d := values.shape[2], "paths", "Paths(paths.times, paths.values[:, :, :4])")
     axes: Axes = _axes(ax, 1, stacked=False)[0]
     style = "steps-post" if values.dtype.kind in "biu" else "default"
     opacity = max(len(values) ** -0.25, 0.3)
@@ -166,11 +159,11 @@ def paths(paths: Paths, *, n: int = 10, ax: Any = None) -> Axes:
     return axes
 
 
-def _few_enough(count: int) -> None:
+def _few_enough(count: int, what: str = "draws", example: str = "draws[:, :, :4]") -> None:
     if count > _MOST_PANELS:
         raise ValueError(
-            f"the draws have {count} coordinates, and at most {_MOST_PANELS} can be shown; "
-            "pick some, as in draws[:, :, :4]"
+            f"the {what} have {count} coordinates, and at most {_MOST_PANELS} can be shown; "
+            f"pick some, as in {example}"
         )
 
 

@@ -52,9 +52,8 @@ def radical_inverse(indices: Indices, base: int) -> Array:
 
 @lru_cache
 def primes(how_many: int) -> tuple[int, ...]:
-    return tuple(
-        islice((k for k in count(2) if all(k % p for p in range(2, isqrt(k) + 1))), how_many)
-    )
+    endless = (k for k in count(2) if all(k % p for p in range(2, isqrt(k) + 1)))
+    return tuple(islice(endless, how_many))
 
 
 def halton_at(indices: Indices, dim: int) -> Array:

@@ -120,9 +120,7 @@ class SimpleWalk:
     barriers: str | tuple[str, str] = "absorbing"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "p", arguments.real(self.p, "p"))
-        if not 0 <= self.p <= 1:
-            raise ValueError(f"p is {self.p}; pass a probability from 0 to 1")
+        object.__setattr__(self, "p", arguments.between(self.p, "p", 0, 1))
         for name, site, far in ("lower", self.lower, -math.inf), ("upper", self.upper, math.inf):
             if site not in (None, far):
                 site = arguments.whole(site, name, least=-_FAR, most=_FAR)

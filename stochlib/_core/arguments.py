@@ -53,6 +53,13 @@ def nonnegative(value: Any, name: str) -> float:
     return result
 
 
+def between(value: Any, name: str, lower: float, upper: float) -> float:
+    """A number in a closed range."""
+    if not lower <= (result := real(value, name, infinite=True)) <= upper:
+        raise ValueError(f"{name} is {value}; pass a number from {lower:g} to {upper:g}")
+    return result
+
+
 def fraction(value: Any, name: str) -> float:
     """A number strictly between 0 and 1."""
     result = real(value, name)

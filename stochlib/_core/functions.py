@@ -16,11 +16,10 @@ from numpy.random import Generator
 
 from . import arguments
 from .compiled import is_compiled
-from .types import Array, Function, Indices, Samples
+from .types import Array, Function, Indices, Mask, Samples
 
 _ONE_AT_A_TIME = "if it takes one point at a time, pass vectorized=False"
 _ALL_AT_ONCE = "write it for a whole array, with np.maximum and np.where for max and if"
-_FLOAT = np.dtype(float)
 _CURES = {
     "number": "make it return a number there (a log density is -inf outside its support)",
     "finite": "it must be finite there",
@@ -91,6 +90,12 @@ class UserFunction:
             self._batches += 1  # only now, so that an error that was ignored is raised again
         return values
 
+    def holds(self, x: Samples) -> Mask:
+        """The answers of a function that is a test."""
+        if (odd := ((values := self(x)) != 0) & (values != 1)).any():
+            raise ValueError(f"{self.name} returned {values[odd][0]:g}; make it True or False")
+        return values > 0
+
     def is_due(self) -> bool:
         """Whether the next batch gets a spot check."""
         return (self._batches + 1).bit_count() == 1
@@ -108,7 +113,7 @@ class UserFunction:
                 values: Array = self.function(*given[:-1], lent)
             except Exception:  # a real error is raised below, with advice
                 values = x[:0]
-            is_plain = type(values) is np.ndarray and values.dtype == _FLOAT
+            is_plain = type(values) is np.ndarray and values.dtype == float
             if is_plain and values.shape == (len(x), *self.shape):
                 self._batches += len(x) > 1
                 return values if values.flags.writeable else values.copy()

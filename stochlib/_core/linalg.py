@@ -1,6 +1,7 @@
 """Matrices: a covariance with its square root, and the sparse matrix of a Markov chain."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -70,12 +71,10 @@ class Covariance:
     def factor(self, method: str = "auto") -> Array:
         arguments.option(method, "method", ("auto", "cholesky", "eigen"))
         if method != "eigen":
-            try:
+            with suppress(np.linalg.LinAlgError):
                 lower = np.linalg.cholesky(self.correlation)
                 if np.diag(lower).min() ** 2 > self.rounding or method == "cholesky":
                     return np.asarray(self.sd[:, None] * lower)
-            except np.linalg.LinAlgError:
-                pass
         values, vectors = self.spectrum()
         if method == "cholesky":
             raise ValueError(

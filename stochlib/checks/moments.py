@@ -120,9 +120,7 @@ def proportion_is(successes: Any, trials: Any, p: float, *, alpha: float = ALPHA
     >>> proportion_is(7_830, 10_000, np.pi / 4)
     """
     __tracebackhide__ = True
-    alpha, p = arguments.fraction(alpha, "alpha"), arguments.real(p, "p")
-    if not 0 <= p <= 1:
-        raise ValueError(f"p is {p}; pass a probability from 0 to 1")
+    alpha, p = arguments.fraction(alpha, "alpha"), arguments.between(p, "p", 0, 1)
     try:
         n = arguments.whole(trials, "trials", least=1)
         k = arguments.whole(successes, "successes", most=n)

@@ -224,9 +224,7 @@ class Clock:
 
     def __init__(self, rate: float, exponent: float) -> None:
         self.rate = arguments.positive(rate, "rate")
-        self.exponent = arguments.real(exponent, "exponent")
-        if not 0.25 <= self.exponent <= 1:
-            raise ValueError(f"exponent is {exponent}; pass a number from 0.25 to 1, such as 0.5")
+        self.exponent = arguments.between(exponent, "exponent", 0.25, 1)
 
     def wait(self, n: int, rng: Generator) -> Array:
         integral = rng.standard_exponential(n)

@@ -18,7 +18,7 @@ from .._core.results import LogEstimate
 from .._core.runs import paced
 from .._core.summary import Digest, appraise, from_unit, summarize, trusted, weakness, weighted
 from .._core.types import Array, Function, Indices, Seed
-from ..smc.loop import evolve, resampling_share, systematic
+from ..smc.loop import evolve, systematic
 from ..variates import discrete
 from .weights import LEAST_ESS, kish
 
@@ -297,7 +297,7 @@ def sequential(
     >>> round(sequential(move, 0, 10, 100_000, rng=1).estimate(lambda x: x).value, 1)
     1.0
     """
-    threshold = resampling_share(resample_below)
+    threshold = arguments.between(resample_below, "resample_below", 0, 1)
     n_steps, n = arguments.whole(n_steps, "n_steps", least=1), particle_count(n, threshold)
     step, start = partial(_checked_step, move, log), arguments.state(x0, "x0")
     sample, problem = propagate(step, start, n_steps, n, threshold, generator(rng))
@@ -451,9 +451,7 @@ def _check_course(x0: Array, score: UserFunction, failed: UserFunction, levels: 
     arguments.vector(x0.ravel(), "x0")
     if (np.diff(levels) <= 0).any():
         raise ValueError(f"levels is {levels}; make them increase, negating the score if need be")
-    if (verdict := failed(x0)[0]) not in (0, 1):
-        raise ValueError(f"failed returned {verdict:g} at x0; it must return True or False")
-    if verdict:
+    if failed.holds(x0)[0]:
         raise ValueError(f"failed is already true at x0 = {x0[0]}; start outside that set")
     if (height := score(x0)[0]) >= levels[-1]:
         raise ValueError(f"x0 has the score {height:g} already; it must rise towards the goal")

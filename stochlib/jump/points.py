@@ -102,7 +102,7 @@ class Points:
     def restrict(self, region: Function, *, vectorized: bool = True) -> Points:
         """The points `x` for which ``region(x)`` is true."""
         within = UserFunction(region, "region", vectorized=vectorized)
-        return self._select(_inside(within, self.points))
+        return self._select(within.holds(self.points))
 
     def thin(self, keep: float | Function, *, vectorized: bool = True, rng: Seed = None) -> Points:
         r"""Keep each point independently, with the probability `keep` or ``keep(x)``.
@@ -206,7 +206,7 @@ def poisson(
     def propose(size: int, rng: Generator) -> tuple[Array, Indices]:
         """Uniform points that fell in the region, and their places among the `size` tried."""
         x = rng.uniform(a, b, (size, *a.shape))
-        at = np.arange(size) if within is None else np.flatnonzero(_inside(within, x))
+        at = np.arange(size) if within is None else np.flatnonzero(within.holds(x))
         return x[at], at
 
     if not callable(intensity):
@@ -329,10 +329,3 @@ def require_within(bound: float, height: Array, x: Array) -> None:
             f"intensity is {height[i]:.10g} at x = {x[i]}, above its bound of {bound:.10g}, so "
             "there would be too few points there; raise bound to the intensity's maximum"
         )
-
-
-def _inside(region: UserFunction, x: Samples) -> Mask:
-    answer = region(x)
-    if (bad := (answer != 0) & (answer != 1)).any():
-        raise ValueError(f"region returned {answer[bad][0]:g}; it must return True or False")
-    return answer > 0

@@ -181,9 +181,8 @@ class Heston(SDE):
     def __init__(
         self, *, reversion: float, mean: float, volatility: float, correlation: float, rate: float
     ) -> None:
-        self.rate, self.correlation = arguments.real(rate, "rate"), correlation
-        if not abs(arguments.real(correlation, "correlation")) <= 1:
-            raise ValueError(f"correlation is {correlation}; pass a number from -1 to 1")
+        self.rate = arguments.real(rate, "rate")
+        self.correlation = arguments.between(correlation, "correlation", -1, 1)
         reversion = arguments.positive(reversion, "reversion")
         self.variance = SquareRoot(rate=reversion, mean=mean, volatility=volatility)
         self._mix = np.array([[1, 0], [correlation, np.sqrt(1 - correlation**2)]])
@@ -195,7 +194,7 @@ class Heston(SDE):
         return np.column_stack([self.rate - x[:, 1] / 2, self.variance.drift(t, x[:, 1])])
 
     def _spread(self, t: float, x: Array) -> Array:
-        return np.multiply.outer(self._mix, np.sqrt(x[:, 1])).transpose(2, 0, 1)
+        return np.asarray(np.multiply.outer(self._mix, np.sqrt(x[:, 1]))).transpose(2, 0, 1)
 
 
 class Langevin(SDE):

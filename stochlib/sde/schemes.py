@@ -193,9 +193,7 @@ def theta_method(theta: float) -> Scheme:
     >>> sde.solve(stiff, 0, [np.pi], 3, step=0.1, method=theta_method(1), rng=1).values.round(3).T
     array([[-1., -1., -1.]])
     """
-    if not 0 <= (theta := arguments.real(theta, "theta")) <= 1:
-        raise ValueError(f"theta is {theta}; pass a number from 0 (Euler) to 1 (backward Euler)")
-    step = partial(theta_step, theta=theta)
+    step = partial(theta_step, theta=arguments.between(theta, "theta", 0, 1))
     return Scheme(step, strong_order=0.5, weak_order=1, implicit=theta >= 0.5)
 
 

@@ -14,7 +14,7 @@ from .._core.random import generator
 from .._core.results import Estimate
 from .._core.runs import paced
 from .._core.types import Array, Function, Samples, Seed
-from .loop import Families, evolve, resampling_share
+from .loop import Families, evolve
 
 
 def _is_nan(y: Any) -> Any:
@@ -149,7 +149,8 @@ def particle_filter(
     (array([1. , 1. , 3.1]), -5.1)
     """
     model = StateSpace(initial, move, log_likelihood, observations)
-    n, share = arguments.whole(n, "n", least=2), resampling_share(resample_below)
+    n = arguments.whole(n, "n", least=2)
+    share = arguments.between(resample_below, "resample_below", 0, 1)
     record = UserFunction(keep, "keep", vectorized=True, shape=None).shaped if keep else np.asarray
     generations = evolve(model.step, np.empty(n), np.array([n]), share, generator(rng))
     families, sums, ess = Families(n), [], np.zeros(len(model.observations))

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from .._core import arguments
 from .._core.results import BiasedEstimate
 from .._core.summary import trusted
 from .._core.types import Array, Function, Indices, Samples
@@ -73,12 +72,6 @@ def systematic(w: Array, sizes: Indices, rng: Generator) -> Indices:
     u = to_rows(rng.random(len(sizes)), sizes)
     ends = np.ceil(w.cumsum() - u).astype(np.int64)  # the copies of rows 0 to i
     return np.bincount(ends[:-1], minlength=len(w))[: len(w)].cumsum()
-
-
-def resampling_share(value: float) -> float:
-    if not 0 <= (share := arguments.real(value, "resample_below")) <= 1:
-        raise ValueError(f"resample_below is {share}; pass a share from 0 to 1, such as 0.5")
-    return share
 
 
 class Families:

@@ -180,10 +180,10 @@ def conditional(
     >>> print(result.samples.min(), round(result.acceptance_rate, 1))
     1 0.6
     """
-    draw, holds = sampler(proposal, "proposal"), UserFunction(event, "event", vectorized=vectorized)
+    draw, test = sampler(proposal, "proposal"), UserFunction(event, "event", vectorized=vectorized)
     cure = "the event is impossible or rare, so use `rejection` with a proposal that lives on it"
     rng = generator(rng)
-    return collect(lambda size: _marked(draw(size, rng), holds), n, max_proposals, cure)
+    return collect(lambda size: ((x := draw(size, rng)), test.holds(x)), n, max_proposals, cure)
 
 
 def uniform_on_set(
@@ -221,7 +221,7 @@ def uniform_on_set(
     inside = UserFunction(contains, "contains", vectorized=vectorized)
 
     def attempt(size: int) -> Batch:
-        return _marked(rng.uniform(a, b, (size, *a.shape)), inside)
+        return (x := rng.uniform(a, b, (size, *a.shape))), inside.holds(x)
 
     return collect(attempt, n, max_proposals, "the set fills little or none of the box: shrink it")
 
@@ -419,10 +419,3 @@ def _missing_log(log_f: Array) -> str:
 def _where_finite(log_f: UserFunction, x: Samples) -> Array:
     """At points of our own choosing, a pole or an undefined value is no fault of the envelope's."""
     return np.nan_to_num(log_f.probe(x), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
-
-
-def _marked(x: Samples, test: UserFunction) -> Batch:
-    values = test(x)
-    if (odd := (values != 0) & (values != 1)).any():
-        raise ValueError(f"{test.name} returned {values[odd][0]:g}; it must return True or False")
-    return x, values.astype(bool)

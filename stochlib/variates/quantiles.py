@@ -231,8 +231,7 @@ def geometric(p: float, n: int, *, rng: Seed = None) -> Indices:
     >>> print(geometric(0.25, 100_000, rng=1).mean().round())
     4.0
     """
-    if not 1e-17 <= (p := arguments.real(p, "p")) <= 1:  # below that, the count could overflow
-        raise ValueError(f"p is {p}; pass a probability from 1e-17 to 1")
+    p = arguments.between(p, "p", 1e-17, 1)  # below that, the count could overflow
     trials = np.ceil(np.log(uniforms(n, rng)) / (np.log1p(-p) if p < 1 else -np.inf))
     return np.asarray(np.maximum(trials, 1), dtype=np.int64)
 

@@ -104,9 +104,8 @@ def sphere(dim: int, n: int, *, rng: Seed = None) -> Array:
     >>> np.linalg.norm(sphere(3, 2, rng=1), axis=1).round(12)
     array([1., 1.])
     """
-    z = generator(rng).standard_normal(
-        (arguments.whole(n, "n"), arguments.whole(dim, "dim", least=1))
-    )
+    shape = arguments.whole(n, "n"), arguments.whole(dim, "dim", least=1)
+    z = generator(rng).standard_normal(shape)
     return np.asarray(z / np.linalg.norm(z, axis=1, keepdims=True))
 
 

@@ -142,7 +142,7 @@ def test_a_collapse_is_reported_with_its_time(rng):
         ({"observations": []}, "one for each time"),
         ({"observations": 3.0}, "one for each time"),
         ({"n": 1}, "at least 2"),
-        ({"resample_below": 50}, "share from 0 to 1"),
+        ({"resample_below": 50}, "resample_below is 50; pass a number from 0 to 1"),
     ],
 )
 def test_bad_input_is_explained(change, message):
