@@ -114,8 +114,10 @@ def heston_alone(scale, client=None):
 
 
 def heston_on_dask(scale):
+    from dask import config
     from dask.distributed import Client
 
+    config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     return heston_alone(scale, Client(n_workers=2, threads_per_worker=1, **options))
 
