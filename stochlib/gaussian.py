@@ -95,6 +95,7 @@ def long_lags(k: Array, hurst: float, terms: int) -> Array:
     """The binomial series for the covariance at lags k > 1. Its terms all have one sign."""
     j = np.arange(2 * terms)
     binomials = np.cumprod((2 * hurst - j) / (j + 1))[1::2]
+    # A power is quicker by way of its logarithm.
     cov: Array = np.exp((2 * hurst - 2) * np.log(k)) * np.polyval(binomials[::-1], 1 / k**2)
     return cov
 
