@@ -241,7 +241,7 @@ class TestAggregate:
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: SimpleWalk(p=1.2), "probability"),
+        (lambda: SimpleWalk(p=1.2), "p is 1.2; pass a number from 0 to 1"),
         (lambda: SimpleWalk(lower=3, upper=3), "lower < upper"),
         (lambda: SimpleWalk(upper=2.5), "whole number"),
         (lambda: SimpleWalk(barriers="sticky"), "choose one"),

@@ -59,7 +59,7 @@ def test_a_sure_success_takes_one_trial():
         (lambda: v.discrete(["0.5", "0.5"], 5), "real numbers"),
         (lambda: v.discrete([1], 5, method="walker"), "'search', 'alias'"),
         (lambda: v.exponential(0, 5), "above 0"),
-        (lambda: v.geometric(0, 5), "probability"),
+        (lambda: v.geometric(0, 5), "from 1e-17 to 1"),
         (lambda: v.sequential_search(lambda k: 0.25 * 0.5**k, 50), "sum to 0.5"),
         (lambda: v.sequential_search(lambda k: 0.5**k, 50), "sum to 2"),
         (lambda: v.inversion(math.sqrt, 5), "vectorized=False"),
